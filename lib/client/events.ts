@@ -1,0 +1,86 @@
+export type DestinationState =
+  | "connecting"
+  | "syncing"
+  | "watching"
+  | "paused"
+  | "offline"
+  | "halted";
+
+/** Long work under way: sending the executable, or a backlog of files. */
+export interface Progress {
+  work: "upload" | "sync";
+  files: number;
+  totalFiles: number;
+  bytes: number;
+  totalBytes: number;
+  /** In milliseconds since the epoch. */
+  startedAt: number;
+}
+
+export interface DestinationStatus {
+  target: string;
+  state: DestinationState;
+  /** Paths that the destination has not confirmed. */
+  pending: number;
+  lastError: string | null;
+  /** From noticing the last batch of changes to its confirmation. */
+  lastLatencyMs: number | null;
+  progress: Progress | null;
+}
+
+export interface ProjectStatus {
+  alias: string;
+  source: string;
+  destinations: DestinationStatus[];
+}
+
+/** What is done to a path, or would be in a dry run. */
+export type ChangeKind = "create" | "update" | "delete";
+
+/** How a destination differs from the source, as `verify` finds it. */
+export type DifferenceKind = "missing" | "extra" | "content" | "type" | "mode";
+
+/** What a running project tells its user. Text is raw: whoever shows it makes it printable. */
+export type SyncEvent =
+  | { type: "state"; target: string; state: DestinationState; reason?: string }
+  /** A destination has caught up. `paths` holds the first few of the `changed + deleted`. */
+  | {
+    type: "synced";
+    target: string;
+    first: boolean;
+    changed: number;
+    deleted: number;
+    bytes: number;
+    milliseconds: number;
+    paths: string[];
+  }
+  /** Sent for each path in a dry run, and with `verbose`. */
+  | { type: "change"; target: string; change: ChangeKind; path: string }
+  | {
+    type: "difference";
+    target: string;
+    difference: DifferenceKind;
+    path: string;
+  }
+  /** With no target, these two are about the source. */
+  | { type: "notice"; target?: string; message: string }
+  | { type: "error"; target?: string; message: string }
+  /** One line that an action printed. `host` is the host's name, or "local". */
+  | {
+    type: "output";
+    target: string;
+    host: string;
+    stream: "stdout" | "stderr";
+    line: string;
+  };
+
+/** What a first sync would destroy at a destination. */
+export interface FirstContact {
+  target: string;
+  /** The destination's root, resolved on its machine. */
+  root: string;
+  deletes: number;
+  overwrites: number;
+  /** Some of the paths. */
+  examples: string[];
+}

@@ -1,0 +1,17 @@
+import type { MonitorKind } from "../watch/monitor.ts";
+import type { FirstContact, SyncEvent } from "./events.ts";
+
+/** How a project is run, as opposed to what it syncs. */
+export interface RunOptions {
+  /** Accept a first contact, and a source that was swapped for an empty folder. */
+  yes: boolean;
+  dryRun: boolean;
+  /** Compare every file by content. */
+  checksum: boolean;
+  /** Report a `change` event for every path. */
+  verbose: boolean;
+  monitor: MonitorKind;
+  report(event: SyncEvent): void;
+  /** Asks whether to go ahead. Absent without a terminal, which counts as no. */
+  confirm?(contact: FirstContact): Promise<boolean>;
+}

@@ -1,0 +1,44 @@
+import type { FilterRules } from "../filter/filter.ts";
+import type { SshHost } from "../ssh/host.ts";
+
+/** One place that a project is copied to. */
+export interface DestinationConfig {
+  /** How the destination is shown: `me@dev1:work/src`, or a local path. */
+  target: string;
+  /** Null for a local folder. */
+  host: SshHost | null;
+  /** Absolute for a local folder. On a host, a relative path or `~/x` is under the remote home. */
+  path: string;
+}
+
+export type Trigger = "onSessionDidStart" | "onSyncDidFinish";
+
+/** A line for `sh -c`, or a script on this machine whose content is run (dirsync's form). */
+export type ActionCommand = { shell: string } | { scriptFile: string };
+
+export interface Action {
+  remote?: ActionCommand;
+  local?: ActionCommand;
+}
+
+/** A project after reading and checking, whichever format or command line it came from. */
+export interface ProjectConfig {
+  alias: string;
+  /** The absolute path of the folder to sync. */
+  source: string;
+  /** The files that this was read from, or would be if they existed. A change to one calls for a reload. */
+  readFrom: string[];
+  destinations: DestinationConfig[];
+  rules: FilterRules;
+  delete: boolean;
+  followSymLinks: boolean;
+  oneFileSystem: boolean;
+  /** Nothing is sent while a file exists at this absolute path. */
+  standbyFile: string | null;
+  /** How long to gather changes before sending them, in milliseconds. */
+  collectDelayMs: number;
+  actions: Partial<Record<Trigger, Action>>;
+  daemon: boolean;
+  /** To be shown once at the start. */
+  notices: string[];
+}

@@ -1,0 +1,34 @@
+/** The exit codes of the public contract. */
+export const Exit = { ok: 0, unsynced: 1, usage: 2, refused: 3 } as const;
+export type ExitCode = typeof Exit[keyof typeof Exit];
+
+/** A failure that the user can mend. It is shown as cause and cure, with no stack trace. */
+export class UserError extends Error {
+  constructor(
+    message: string,
+    readonly cure: string,
+    readonly exitCode: ExitCode = Exit.usage,
+  ) {
+    super(message);
+  }
+}
+
+/** The errno name of a failed system call, such as `ENOENT`. */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error &&
+      typeof error.code === "string"
+    ? error.code
+    : undefined;
+}
+
+/** Whether a call failed because the path, or a folder on the way to it, is not there. */
+export function isMissing(error: unknown): boolean {
+  const code = errorCode(error);
+  return code === "ENOENT" || code === "ENOTDIR";
+}
+
+/** What went wrong in one line, followed by the cure where one is known. */
+export function describeError(error: unknown): string {
+  if (error instanceof UserError) return `${error.message}. ${error.cure}`;
+  return error instanceof Error ? error.message : String(error);
+}
