@@ -1,0 +1,29 @@
+import { invokedAs } from "./lib/system/build_info.ts";
+import { describeError, Exit, UserError } from "./lib/system/errors.ts";
+import { stderr } from "./lib/system/output.ts";
+import { printable } from "./lib/system/printable.ts";
+
+/** Picks the role before anything else is loaded: each one pays only for its own modules. */
+async function run(args: string[]): Promise<number> {
+  const linked = invokedAs() === "clsync";
+  if (linked || args[0] === "clsync") {
+    const { runClsync } = await import("./lib/clsync/main.ts");
+    return await runClsync(linked ? args : args.slice(1));
+  }
+  if (args[0] === "remote") {
+    const { runRemote } = await import("./remote.ts");
+    return await runRemote(args.slice(1));
+  }
+  const { dispatch } = await import("./lib/cli/dispatch.ts");
+  return await dispatch(args);
+}
+
+try {
+  Deno.exit(await run(Deno.args));
+} catch (error) {
+  // Line by line, since an error may list several problems.
+  for (const line of `sicksync: ${describeError(error)}`.split("\n")) {
+    stderr.line(printable(line));
+  }
+  Deno.exit(error instanceof UserError ? error.exitCode : Exit.unsynced);
+}
