@@ -1,0 +1,43 @@
+import { getSystemErrorMessage, getSystemErrorName } from "node:util";
+
+const IS_MAC = Deno.build.os === "darwin";
+const LIBRARY = IS_MAC ? "/usr/lib/libSystem.B.dylib" : "libc.so.6";
+
+/** Binds functions of the C library, for the life of the process. */
+export function bindLibc<const S extends Deno.ForeignLibraryInterface>(
+  symbols: S,
+): Deno.DynamicLibrary<S>["symbols"] {
+  const library = Deno.dlopen(LIBRARY, symbols);
+  // Bound now, since loading a library after a failed call could overwrite errno.
+  errno ??= locateErrno();
+  return library.symbols;
+}
+
+let errno: Deno.UnsafePointerView | undefined;
+
+function locateErrno(): Deno.UnsafePointerView {
+  const address = Deno.dlopen(LIBRARY, {
+    locate: {
+      name: IS_MAC ? "__error" : "__errno_location",
+      parameters: [],
+      result: "pointer",
+    },
+  }).symbols.locate();
+  if (address === null) throw new Error("the C library has no errno");
+  return new Deno.UnsafePointerView(address);
+}
+
+/** Returns the result of a C call that has just been made. For -1 it throws, with errno's name as `code`. */
+export function checked(result: number, call: string): number {
+  if (result !== -1) return result;
+  const number = -(errno?.getInt32() || 1);
+  const error = new Error(`${call}: ${getSystemErrorMessage(number)}`);
+  throw Object.assign(error, { code: getSystemErrorName(number) });
+}
+
+const encoder = new TextEncoder();
+
+/** The text as UTF-8 with a closing zero. */
+export function cString(text: string): Uint8Array<ArrayBuffer> {
+  return encoder.encode(`${text}\0`);
+}

@@ -1,0 +1,155 @@
+import { checked } from "../system/libc.ts";
+import { type Canary, createCanary } from "./canary.ts";
+import { CLOSE_ON_EXEC, linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
+import { peek } from "./peek.ts";
+
+const IS_LINUX = Deno.build.os === "linux";
+const BEAT_MS = 700;
+/** FSEvents goes through a system service, which may lag. */
+const SILENT_BEATS = IS_LINUX ? 2 : 4;
+
+/** Receives the events under one root. */
+export interface Subscriber {
+  /** The path is relative to the root. */
+  event(path: string, kind: Deno.FsEvent["kind"]): void;
+  /** Some events were dropped or could not be read. */
+  lost(): void;
+  /** No event will ever come again. */
+  stuck(): void;
+}
+
+interface Subscription {
+  root: string;
+  subscriber: Subscriber;
+}
+
+let shared: RuntimeWatcher | undefined;
+
+/**
+ * Watches a tree with Deno.watchFs, and returns the function that ends it. Throws when it cannot.
+ * On Linux it serves one tree in the life of a process: inotify does better for the others.
+ */
+export function subscribe(root: string, subscriber: Subscriber): () => void {
+  const resolved = Deno.realPathSync(root);
+  if (IS_LINUX && shared) throw new Error("Deno.watchFs is taken");
+  return (shared ??= new RuntimeWatcher()).add(resolved, subscriber);
+}
+
+/**
+ * All watchers of a runtime share one thread, which opens the path of each event and so hangs on a
+ * named pipe. From then on, opening or closing a watcher hangs the main thread too. This class is
+ * the only caller of Deno.watchFs, so that it can know when that is safe.
+ */
+class RuntimeWatcher {
+  readonly #subscriptions = new Set<Subscription>();
+  readonly #canary: Canary = createCanary();
+  /** A watcher is told of each event whose resolved path is under its own: only `/` hears of every symlink. */
+  readonly #everything = Deno.watchFs("/", { recursive: false });
+  readonly #canaryWatcher = Deno.watchFs(this.#canary.path);
+  readonly #beat = setInterval(() => this.#checkPulse(), BEAT_MS);
+  #silentBeats = 0;
+  #stuck = false;
+  #ended = false;
+
+  constructor() {
+    this.#listen();
+  }
+
+  add(root: string, subscriber: Subscriber): () => void {
+    if (this.#stuck) throw new Error("the runtime's watcher is stuck");
+    let watcher: Deno.FsWatcher;
+    try {
+      watcher = Deno.watchFs(root);
+    } catch (error) {
+      this.#endIfUnused();
+      throw error;
+    }
+    this.#streamRestarted();
+    const subscription = { root, subscriber };
+    this.#subscriptions.add(subscription);
+    return () => {
+      if (!this.#subscriptions.delete(subscription)) return;
+      if (!IS_LINUX && !this.#stuck) watcher.close();
+      this.#streamRestarted();
+      this.#endIfUnused();
+    };
+  }
+
+  /** FSEvents has one stream for all watchers, with a gap whenever one comes or goes. */
+  #streamRestarted(): void {
+    for (const { subscriber } of this.#subscriptions) subscriber.lost();
+  }
+
+  #endIfUnused(): void {
+    if (this.#subscriptions.size > 0) return;
+    this.#ended = true;
+    clearInterval(this.#beat);
+    if (IS_LINUX || this.#stuck) {
+      this.#abandon();
+    } else {
+      this.#everything.close();
+      this.#canaryWatcher.close();
+      shared = undefined;
+    }
+    this.#canary.close();
+  }
+
+  /** Lets go of the watchers without closing them, which a pipe made this very moment would turn into a deadlock. */
+  #abandon(): void {
+    const watcher = this.#everything;
+    if ("unref" in watcher && typeof watcher.unref === "function") {
+      watcher.unref();
+    }
+    if (IS_LINUX) releaseWatches(this.#canary.path);
+  }
+
+  async #listen(): Promise<void> {
+    const events = this.#everything[Symbol.asyncIterator]();
+    while (!this.#ended) {
+      let next: IteratorResult<Deno.FsEvent>;
+      try {
+        next = await events.next();
+      } catch {
+        // A name that is not UTF-8, or no watch left. The watcher itself carries on.
+        for (const { subscriber } of this.#subscriptions) subscriber.lost();
+        continue;
+      }
+      if (next.done) return;
+      this.#dispatch(next.value);
+    }
+  }
+
+  #dispatch({ paths, kind, flag }: Deno.FsEvent): void {
+    this.#silentBeats = 0;
+    for (const { root, subscriber } of this.#subscriptions) {
+      if (flag === "rescan") subscriber.lost();
+      const prefix = root === "/" ? root : `${root}/`;
+      for (const path of paths) {
+        if (path === this.#canary.path) continue;
+        if (path === root || path.startsWith(prefix)) {
+          subscriber.event(path.slice(prefix.length), kind);
+        }
+      }
+    }
+  }
+
+  /** Counts beats and not time, so that a sleeping laptop or a long scan is no alarm. */
+  #checkPulse(): void {
+    if (this.#silentBeats++ < SILENT_BEATS) return this.#canary.sing();
+    this.#stuck = true;
+    for (const { subscriber } of this.#subscriptions) subscriber.stuck();
+  }
+}
+
+/** Frees the runtime's inotify watches by putting a mute descriptor in place of the instance that watches `marker`. */
+function releaseWatches(marker: string): void {
+  const inode = peek(() => Deno.statSync(marker).ino)?.toString(16);
+  const names = peek(() => [...Deno.readDirSync("/proc/self/fdinfo")]) ?? [];
+  for (const { name } of names) {
+    const info = peek(() => Deno.readTextFileSync(`/proc/self/fdinfo/${name}`));
+    if (!info?.includes(` ino:${inode} `)) continue;
+    const mute = checked(linux().eventfd(0, QUIET_DESCRIPTOR), "eventfd");
+    linux().dup3(mute, Number(name), CLOSE_ON_EXEC);
+    linux().close(mute);
+  }
+}
