@@ -1,0 +1,94 @@
+import { parseArgs } from "node:util";
+import { describeError, UserError } from "../system/errors.ts";
+import {
+  ALL_PLATFORMS,
+  executableName,
+  isPlatform,
+  type Platform,
+  SERVER_PLATFORMS,
+} from "./platforms.ts";
+
+export const USAGE =
+  `Usage: ./compile.sh [--native | --packed] [--target PLATFORM]... [--all]
+                    [--archives] [--out FOLDER]
+
+  --native     build with deno compile
+  --packed     build the self-unpacking form
+               with neither: native if it builds and syncs a folder, else packed
+  --target P   build sicksync-P and SHA256SUMS; P is one of
+               ${ALL_PLATFORMS.join(", ")}
+  --all        every target
+  --archives   also write a release archive for each target
+  --out DIR    where to write (default: dist)`;
+
+/** What one run of the build writes. */
+export interface BuildPlan {
+  form: "native" | "packed" | "either";
+  /** The file names of each platform's executable. */
+  executables: Map<Platform, string[]>;
+  archives: Platform[];
+  checksums: boolean;
+  out?: string;
+}
+
+function refuse(why: string): never {
+  throw new UserError(why, "See ./compile.sh --help.");
+}
+
+function parse(args: string[]) {
+  try {
+    return parseArgs({
+      args,
+      options: {
+        native: { type: "boolean" },
+        packed: { type: "boolean" },
+        target: { type: "string", multiple: true },
+        all: { type: "boolean" },
+        archives: { type: "boolean" },
+        out: { type: "string" },
+      },
+    }).values;
+  } catch (error) {
+    refuse(describeError(error).split(". ")[0]);
+  }
+}
+
+function platformNamed(name: string): Platform {
+  return isPlatform(name) ? name : refuse(`There is no target ${name}`);
+}
+
+/** Turns the arguments of compile.sh, run on the platform `host`, into a plan. */
+export function planBuild(args: string[], host: string): BuildPlan {
+  const flags = parse(args);
+  if (flags.native && flags.packed) {
+    refuse("Choose one of --native and --packed");
+  }
+  const named = (flags.target ?? []).map(platformNamed);
+  const targets = flags.all ? ALL_PLATFORMS : [...new Set(named)];
+  const own = platformNamed(host);
+  const isPlain = targets.length === 0;
+  const archives = !flags.archives ? [] : isPlain ? [own] : targets;
+  const bringsServers = flags.archives ||
+    (isPlain && host.startsWith("darwin"));
+
+  const executables = new Map<Platform, string[]>();
+  for (
+    const platform of [
+      ...targets,
+      ...archives,
+      ...bringsServers ? SERVER_PLATFORMS : [],
+    ]
+  ) {
+    executables.set(platform, [executableName(platform)]);
+  }
+  if (isPlain || targets.includes(own)) {
+    executables.set(own, ["sicksync", ...executables.get(own) ?? []]);
+  }
+  return {
+    form: flags.native ? "native" : flags.packed ? "packed" : "either",
+    executables,
+    archives,
+    checksums: !isPlain || archives.length > 0,
+    out: flags.out,
+  };
+}

@@ -1,0 +1,88 @@
+import type * as Esbuild from "esbuild";
+import { createRequire, isBuiltin } from "node:module";
+import { join } from "node:path";
+import { UserError } from "../system/errors.ts";
+import { startScript } from "./packed.ts";
+import { sha256 } from "./workspace.ts";
+
+/** The whole program as one module, for every platform and form. */
+export interface Bundle {
+  code: string;
+  buildId: string;
+}
+
+const ID_PLACEHOLDER = "@@BUNDLED_BUILD_ID@@";
+const ID_DIGITS = 16;
+
+/** Cheap, and needed by every command. */
+const EAGER_BUILTINS = new Set(["node:buffer", "node:path", "node:util"]);
+
+/** An `import` of a built-in would be hoisted to the top of the bundle and load at every start. */
+const lazyBuiltins: Esbuild.Plugin = {
+  name: "lazy-builtins",
+  setup(build) {
+    build.onResolve({ filter: /^[a-z]/ }, ({ path }) => {
+      if (!isBuiltin(path)) return undefined;
+      const name = path.replace(/^(node:)?/, "node:");
+      return EAGER_BUILTINS.has(name)
+        ? { path: name, external: true }
+        : { path: name, namespace: "builtin" };
+    });
+    build.onLoad({ filter: /^/, namespace: "builtin" }, ({ path }) => ({
+      contents: `module.exports = process.getBuiltinModule("${path}");`,
+    }));
+  },
+};
+
+async function runEsbuild(root: string, entry: string): Promise<string> {
+  // Found at run time: esbuild locates its binary from its own file, so it cannot be bundled.
+  const esbuild: typeof Esbuild = createRequire(join(root, "package.json"))(
+    "esbuild",
+  );
+  try {
+    const { outputFiles } = await esbuild.build({
+      stdin: {
+        contents: `import "./lib/pack/prelude.ts"; import ${
+          JSON.stringify(entry)
+        };`,
+        resolveDir: root,
+      },
+      absWorkingDir: root,
+      bundle: true,
+      write: false,
+      format: "esm",
+      target: "esnext",
+      // Not "node": that would select the msgpackr which loads a native add-on.
+      platform: "neutral",
+      mainFields: ["module", "main"],
+      // Names stay, for stack traces.
+      minifyWhitespace: true,
+      minifySyntax: true,
+      define: { BUNDLED_BUILD_ID: JSON.stringify(ID_PLACEHOLDER) },
+      plugins: [lazyBuiltins],
+    });
+    return outputFiles[0].text;
+  } catch (error) {
+    if (!(error instanceof Error && "errors" in error)) throw error;
+    throw new UserError(
+      "The source does not bundle",
+      "See the errors above.",
+      1,
+    );
+  } finally {
+    await esbuild.stop();
+  }
+}
+
+/** Bundles the program. Modules behind `await import()` are still evaluated only when asked for. */
+export async function bundle(
+  root: string,
+  entry = "./main.ts",
+): Promise<Bundle> {
+  const code = await runEsbuild(root, entry);
+  const buildId = sha256(
+    [Deno.version.deno, startScript(root), code].join("\0"),
+  )
+    .slice(0, ID_DIGITS);
+  return { code: code.replaceAll(ID_PLACEHOLDER, buildId), buildId };
+}

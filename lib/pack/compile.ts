@@ -1,0 +1,82 @@
+// The build. compile.sh runs it with the source tree and the cache folder, then its own arguments.
+import { join, resolve } from "node:path";
+import { PLATFORM } from "../system/build_info.ts";
+import { describeError, UserError } from "../system/errors.ts";
+import { type BuildPlan, planBuild, USAGE } from "./build_plan.ts";
+import { type Bundle, bundle } from "./bundle.ts";
+import { buildNative, proveBySyncing } from "./native.ts";
+import { buildPacked } from "./packed.ts";
+import { isPlatform, type Platform } from "./platforms.ts";
+import { writeArchive, writeChecksums } from "./release.ts";
+import { replaceFile, type Workspace } from "./workspace.ts";
+
+/** Only this machine's executable can be proved, so it decides the form of all. */
+async function chooseForm(
+  wanted: BuildPlan["form"],
+  workspace: Workspace,
+  program: Bundle,
+): Promise<"native" | "packed"> {
+  if (wanted === "packed" || !isPlatform(PLATFORM)) return "packed";
+  try {
+    await proveBySyncing(
+      workspace,
+      await buildNative(workspace, program, PLATFORM),
+    );
+    return "native";
+  } catch (error) {
+    if (wanted === "native" || !(error instanceof UserError)) throw error;
+    console.error(
+      `Building the packed form, as the native one failed: ${error.message}`,
+    );
+    return "packed";
+  }
+}
+
+async function carryOut(plan: BuildPlan, workspace: Workspace): Promise<void> {
+  const out = resolve(plan.out ?? join(workspace.root, "dist"));
+  const program = await bundle(workspace.root);
+  const form = await chooseForm(plan.form, workspace, program);
+  const build = form === "native" ? buildNative : buildPacked;
+  const announce = (name: string, platform: Platform) =>
+    console.log(
+      `${
+        join(plan.out ?? "dist", name)
+      }  ${platform} ${form} ${program.buildId}`,
+    );
+
+  const written: string[] = [];
+  for (const [platform, names] of plan.executables) {
+    const executable = await build(workspace, program, platform);
+    for (const name of names) {
+      replaceFile(join(out, name), executable, 0o755);
+      announce(name, platform);
+      if (name !== "sicksync") written.push(name);
+    }
+  }
+  for (const platform of plan.archives) {
+    const name = await writeArchive(workspace.scratch, out, platform);
+    announce(name, platform);
+    written.push(name);
+  }
+  if (plan.checksums) writeChecksums(out, written);
+}
+
+async function main([root, cache, ...args]: string[]): Promise<number> {
+  if (args.includes("--help") || args.includes("-h")) {
+    console.log(USAGE);
+    return 0;
+  }
+  const scratch = Deno.makeTempDirSync({ prefix: "sicksync-build-" });
+  try {
+    await carryOut(planBuild(args, PLATFORM), { root, cache, scratch });
+    return 0;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    console.error(`compile.sh: ${describeError(error)}`);
+    return error.exitCode;
+  } finally {
+    Deno.removeSync(scratch, { recursive: true });
+  }
+}
+
+Deno.exit(await main(Deno.args));

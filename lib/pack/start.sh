@@ -1,0 +1,14 @@
+#!/bin/sh
+# Starts an unpacked sicksync: start FOLDER PACKED_FILE NAME [ARGUMENT...]
+# lib/system/launch.ts undoes every change made to the environment here.
+
+sicksync_folder=$1
+export SICKSYNC_LAUNCH_FILE="$2" SICKSYNC_LAUNCH_NAME="$3"
+shift 3
+# shellcheck disable=SC2043
+for sicksync_name in @RUNTIME_VARIABLES@; do
+  eval "[ -z \"\${$sicksync_name+set}\" ] || export @PARKED_PREFIX@$sicksync_name=\"\$$sicksync_name\""
+  unset "$sicksync_name"
+done
+export DENO_DIR="$sicksync_folder/deno" DENO_NO_UPDATE_CHECK=1
+exec "$sicksync_folder/sicksync" run @RUNTIME_FLAGS@ "$sicksync_folder/sicksync.mjs" "$@"
