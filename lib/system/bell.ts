@@ -1,0 +1,36 @@
+/** Lets tasks sleep until some state may have changed. Whoever changes it rings. */
+export class Bell {
+  #sleepers = new Set<() => void>();
+
+  ring(): void {
+    if (this.#sleepers.size === 0) return;
+    for (const wake of [...this.#sleepers]) wake();
+  }
+
+  /** Resolves at the next ring, or after `ms`. Rejects when the signal aborts. */
+  wait(signal?: AbortSignal, ms = Infinity): Promise<void> {
+    return new Promise((resolve, reject) => {
+      signal?.throwIfAborted();
+      const wake = (): void => {
+        this.#sleepers.delete(wake);
+        clearTimeout(timer);
+        signal?.removeEventListener("abort", wake);
+        if (signal?.aborted) reject(signal.reason);
+        else resolve();
+      };
+      const timer = ms === Infinity ? undefined : setTimeout(wake, ms);
+      this.#sleepers.add(wake);
+      signal?.addEventListener("abort", wake);
+    });
+  }
+
+  /** Resolves once the condition holds. It is checked now and at every ring. */
+  async until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
+    while (!condition()) await this.wait(signal);
+  }
+}
+
+/** Resolves after `ms`. Rejects when the signal aborts. */
+export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Bell().wait(signal, ms);
+}

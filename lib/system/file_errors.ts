@@ -1,0 +1,19 @@
+import { describeError, errorCode } from "./errors.ts";
+
+const ADVICE: Record<string, string> = {
+  EACCES: "permission denied. Check the owner and mode of it and of its folder",
+  EPERM: "not permitted. Check its owner and attributes",
+  ENOSPC: "the disk is full (no space left on device). Free some space",
+  EDQUOT: "the disk quota is used up. Free some space",
+  EROFS: "the file system is read-only. Mount it for writing",
+  ENAMETOOLONG:
+    "the name is too long for the file system. Shorten or exclude it",
+  EFBIG: "the file is too large for the file system. Exclude it",
+  ENOTDIR: "part of the path is not a folder. Correct the path",
+  ELOOP: "its symlinks form a loop. Correct or exclude them",
+};
+
+/** Why a file call failed and what to do about it, without the path, which the caller knows better. */
+export function describeFileError(error: unknown): string {
+  return ADVICE[errorCode(error) ?? ""] ?? describeError(error);
+}

@@ -1,0 +1,87 @@
+import { childOf } from "./paths.ts";
+import { addToDigest, EMPTY_DIGEST, UNKNOWN } from "./stamp.ts";
+
+/** A file or symlink of the source. There is one for each, so every field costs memory. */
+export interface Leaf {
+  kind: "file" | "link";
+  mode: number;
+  size: number;
+  mtime: number;
+  stamp: number;
+  /** Finds the entry again after a move; 0 when it is too small for that to pay. */
+  identity: number;
+}
+
+export interface Folder {
+  kind: "folder";
+  mode: number;
+  mtime: number;
+  stamp: number;
+  identity: number;
+  children: Map<string, Entry>;
+  /** Its contents are not known (unreadable, or another file system), so nothing may be concluded from them. */
+  opaque: boolean;
+  /** Kept by `digestOf`, and reset to `UNKNOWN` by whoever changes something below. */
+  digest: number;
+}
+
+export type Entry = Leaf | Folder;
+
+/** Follows a path down any tree of nodes with `children`. */
+export function lookUp<
+  Node extends { kind: string; children?: Map<string, Node> },
+>(
+  root: Node,
+  path: string,
+): Node | undefined {
+  let node: Node | undefined = root;
+  for (let start = 0; node && start < path.length;) {
+    const slash = path.indexOf("/", start);
+    const end = slash < 0 ? path.length : slash;
+    node = node.children?.get(path.slice(start, end));
+    start = end + 1;
+  }
+  return node;
+}
+
+/** Calls `visit` for an entry and everything below it, each folder before its contents. */
+export function walk(
+  entry: Entry,
+  path: string,
+  visit: (entry: Entry, path: string) => void,
+): void {
+  visit(entry, path);
+  if (entry.kind !== "folder") return;
+  for (const [name, child] of entry.children) {
+    walk(child, childOf(path, name), visit);
+  }
+}
+
+export interface Weight {
+  entries: number;
+  bytes: number;
+}
+
+/** How much lies below a folder. */
+export function weigh(
+  folder: Folder,
+  sum: Weight = { entries: 0, bytes: 0 },
+): Weight {
+  sum.entries += folder.children.size;
+  for (const child of folder.children.values()) {
+    if (child.kind === "folder") weigh(child, sum);
+    else if (child.kind === "file") sum.bytes += child.size;
+  }
+  return sum;
+}
+
+/** One number for all the names and versions below a folder. A destination that has them all computes the same. */
+export function digestOf(folder: Folder): number {
+  if (folder.digest !== UNKNOWN) return folder.digest;
+  let digest = EMPTY_DIGEST;
+  for (const [name, child] of folder.children) {
+    const inner = child.kind === "folder" ? digestOf(child) : 0;
+    digest = addToDigest(digest, name, child.stamp, inner);
+  }
+  return folder.digest = digest;
+}
