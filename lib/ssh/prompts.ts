@@ -1,0 +1,80 @@
+import { accessSync, constants } from "node:fs";
+import { join } from "node:path";
+import { selfCommand } from "../system/build_info.ts";
+import { socketStream } from "../wire/streams.ts";
+import { shellQuote } from "./shell_quote.ts";
+import { borrowTerminal } from "./terminal_guard.ts";
+
+/** Who answers when ssh asks for a password, a passphrase or trust in a host key. */
+export type Prompter = "terminal" | "user's askpass" | "nobody";
+
+/** Follows ssh's own rules for SSH_ASKPASS. */
+export function findPrompter(): Prompter {
+  const wanted = Deno.env.get("SSH_ASKPASS_REQUIRE");
+  const hasDisplay = Boolean(
+    Deno.env.get("DISPLAY") || Deno.env.get("WAYLAND_DISPLAY"),
+  );
+  if (wanted === "force" || (wanted === "prefer" && hasDisplay)) {
+    return "user's askpass";
+  }
+  if (hasTerminal()) return "terminal";
+  return hasDisplay && wanted !== "never" && Deno.env.get("SSH_ASKPASS")
+    ? "user's askpass"
+    : "nobody";
+}
+
+function hasTerminal(): boolean {
+  try {
+    Deno.openSync("/dev/tty").close();
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Makes one login's prompts wait for their turn at the terminal. */
+export interface PromptRelay {
+  /** For ssh, which passes it on to the ssh of a jump host. */
+  env: Record<string, string>;
+  close(): void;
+}
+
+/**
+ * Sets up an askpass program in `folder`. It runs only when ssh really has a question, so logins
+ * that need none wait for nothing. It asks us for the terminal; the answer goes straight to ssh.
+ */
+export function relayPrompts(folder: string): PromptRelay {
+  const program = join(folder, "askpass");
+  const socketPath = join(folder, "turn");
+  const { path, args } = selfCommand();
+  const command = shellQuote(path, ...args, "remote", "--askpass", socketPath);
+  Deno.writeTextFileSync(program, `#!/bin/sh\nexec ${command} "$1"\n`, {
+    mode: 0o700,
+  });
+  accessSync(program, constants.X_OK);
+
+  const listener = Deno.listen({ transport: "unix", path: socketPath });
+  let open = true;
+  void (async (): Promise<void> => {
+    for await (const conn of listener) {
+      void grantTurn(conn);
+    }
+  })();
+  return {
+    env: { SSH_ASKPASS: program, SSH_ASKPASS_REQUIRE: "force" },
+    close(): void {
+      if (open) listener.close();
+      open = false;
+    },
+  };
+}
+
+/** The turn lasts until the askpass program exits. */
+async function grantTurn(conn: Deno.Conn): Promise<void> {
+  const asker = socketStream(conn);
+  const gone = asker.read();
+  const giveBack = await borrowTerminal();
+  await Promise.allSettled([asker.write(Uint8Array.of(1)), gone]);
+  asker.close();
+  giveBack();
+}
