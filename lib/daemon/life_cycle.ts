@@ -1,3 +1,4 @@
+import { sleep } from "../system/bell.ts";
 import { UserError } from "../system/errors.ts";
 import { type Endpoint, greeting } from "../wire/endpoint.ts";
 import { connectToDaemon } from "./connect.ts";
@@ -35,7 +36,7 @@ export async function runDaemon(stateFolder: string): Promise<void> {
       running.stream.close();
       return announce(running.endpoint);
     }
-    await pause(CLAIM_RETRY_MS);
+    await sleep(CLAIM_RETRY_MS);
   }
   throw new UserError(
     "A daemon is running but does not answer",
@@ -85,7 +86,7 @@ async function live(file: EndpointFile, stateFolder: string): Promise<void> {
     signal: stop.signal,
   });
   file.release();
-  await Promise.race([Promise.all(windingDown), pause(WIND_DOWN_MS)]);
+  await Promise.race([Promise.all(windingDown), sleep(WIND_DOWN_MS)]);
   tidy();
 }
 
@@ -99,8 +100,4 @@ function logFault(stateFolder: string, error: unknown): void {
     // The disk is full or the folder is gone, and there is nowhere else to tell.
     return;
   }
-}
-
-function pause(milliseconds: number): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve, milliseconds));
 }

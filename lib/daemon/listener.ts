@@ -1,3 +1,4 @@
+import { sleep } from "../system/bell.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { writeLine } from "../wire/line_reader.ts";
 import { socketStream } from "../wire/streams.ts";
@@ -84,7 +85,7 @@ export async function listen(
       conn.close();
     } else if (!isClosed()) {
       // Out of file descriptors, most likely: the clients that we have carry on.
-      await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MS));
+      await sleep(ACCEPT_RETRY_MS);
     }
   }
   return [...running];
