@@ -1,4 +1,3 @@
-import { accessSync, constants } from "node:fs";
 import { join } from "node:path";
 import { selfCommand } from "../system/build_info.ts";
 import { socketStream } from "../wire/streams.ts";
@@ -48,10 +47,10 @@ export function relayPrompts(folder: string): PromptRelay {
   const socketPath = join(folder, "turn");
   const { path, args } = selfCommand();
   const command = shellQuote(path, ...args, "remote", "--askpass", socketPath);
-  Deno.writeTextFileSync(program, `#!/bin/sh\nexec ${command} "$1"\n`, {
-    mode: 0o700,
-  });
-  accessSync(program, constants.X_OK);
+  const script = `#!/bin/sh\n[ $# = 0 ] || exec ${command} "$1"\n`;
+  Deno.writeTextFileSync(program, script, { mode: 0o700 });
+  // Throws where the folder is mounted noexec.
+  new Deno.Command(program).outputSync();
 
   const listener = Deno.listen({ transport: "unix", path: socketPath });
   let open = true;
