@@ -1,0 +1,160 @@
+import { createHash } from "node:crypto";
+import { checkTextSize } from "../system/text.ts";
+import { ClsyncRules } from "./clsync_rules.ts";
+import type { FilterRules, Pattern, ProjectFilter, Verdict } from "./filter.ts";
+import { gitRules } from "./git_rules.ts";
+import type { GlobList } from "./glob_list.ts";
+import { rsyncRules } from "./rsync_rules.ts";
+import { ruleLines } from "./rule_lines.ts";
+
+/** In gitignore syntax. From `*.swp` on they are what Vim, Emacs, Kate and JetBrains' editors leave. */
+export const DEFAULT_EXCLUDES: readonly string[] = [
+  ".git",
+  ".hg",
+  ".svn",
+  ".DS_Store",
+  ".sicksync-config.json",
+  ".dirsync",
+  "*.swp",
+  "*.swo",
+  ".*.sw[a-px]",
+  "*~",
+  ".#*",
+  "\\#*#",
+  ".*.kate-swp",
+  "*___jb_tmp___",
+  "*___jb_old___",
+];
+
+interface IgnoreFile {
+  lines: Pattern[];
+  /** Where the part of a path that lies below the file's folder begins. */
+  start: number;
+  /** Compiled at first use. */
+  list: GlobList | null;
+}
+
+/** What holds for every entry of one folder. */
+interface FolderRules {
+  /** The folder with a slash at its end, or "" for the root. */
+  prefix: string;
+  /** The deepest first. */
+  ignoreFiles: IgnoreFile[];
+  /** clsync's rule that forbids listing the folder. */
+  closedBy: Verdict | null;
+}
+
+function texts(patterns: readonly Pattern[]): string[] {
+  return patterns.map(({ text }) => text);
+}
+
+class LayeredFilter implements ProjectFilter {
+  readonly #rules: FilterRules;
+  readonly #excludes: GlobList;
+  readonly #rsync: GlobList;
+  readonly #clsync: ClsyncRules | null;
+  /** By the prefix of their folder. */
+  readonly #ignoreFiles = new Map<string, IgnoreFile>();
+  /** A scan asks about the entries of a folder in a row, so the last folder is kept. */
+  #lastFolder: FolderRules | null = null;
+
+  constructor(rules: FilterRules) {
+    this.#rules = rules;
+    this.#excludes = gitRules([
+      ...DEFAULT_EXCLUDES.map((text) => ({ file: "default excludes", text })),
+      ...rules.excludes,
+    ]);
+    this.#rsync = rsyncRules(rules.rsyncRules);
+    this.#clsync = rules.clsyncRules.length > 0
+      ? new ClsyncRules(rules.clsyncRules)
+      : null;
+  }
+
+  excludes(path: string, isFolder: boolean): boolean {
+    return this.explain(path, isFolder)?.excluded ?? false;
+  }
+
+  explain(path: string, isFolder: boolean): Verdict | null {
+    if (path === "") return null;
+    const nameStart = path.lastIndexOf("/") + 1;
+    const own = this.#excludes.judge(path, 0, nameStart, isFolder);
+    if (own) return own;
+    // The other kinds of rules only ever add to each other. Otherwise the `!*/` of a `.gitignore`
+    // that lists what to keep would bring `.git` along.
+    const folder = this.#folderOf(path, nameStart);
+    const rsync = this.#rsync.judge(path, 0, nameStart, isFolder);
+    if (rsync?.excluded) return rsync;
+    const clsync = folder.closedBy ?? this.#clsyncVerdict(path, isFolder);
+    if (clsync?.excluded) return clsync;
+    for (const file of folder.ignoreFiles) {
+      file.list ??= gitRules(file.lines);
+      const git = file.list.judge(path, file.start, nameStart, isFolder);
+      if (git) return git;
+    }
+    return rsync ?? clsync;
+  }
+
+  setIgnoreFile(folder: string, content: Uint8Array | null): boolean {
+    if (!this.#rules.useGitignore) return false;
+    const prefix = folder === "" ? "" : `${folder}/`;
+    const file = `${prefix}.gitignore`;
+    if (content) checkTextSize(file, content.length);
+    const lines = content ? ruleLines(file, content) : [];
+    const old = this.#ignoreFiles.get(prefix)?.lines ?? [];
+    const sameRules = old.length === lines.length &&
+      old.every(({ text }, index) => text === lines[index].text);
+    if (sameRules && old.every(({ line }, at) => line === lines[at].line)) {
+      return false;
+    }
+    const start = prefix.length;
+    if (lines.length === 0) this.#ignoreFiles.delete(prefix);
+    else this.#ignoreFiles.set(prefix, { lines, start, list: null });
+    this.#lastFolder = null;
+    return !sameRules;
+  }
+
+  fingerprint(): string {
+    const { excludes, rsyncRules, clsyncRules } = this.#rules;
+    const ignoreFiles = [...this.#ignoreFiles]
+      .sort(([a], [b]) => a < b ? -1 : 1)
+      .map(([prefix, { lines }]) => [prefix, texts(lines)]);
+    const own = [excludes, rsyncRules, clsyncRules].map(texts);
+    return createHash("sha256")
+      .update(JSON.stringify([DEFAULT_EXCLUDES, own, ignoreFiles]))
+      .digest("hex");
+  }
+
+  /** A folder that may be walked has to exist at the destination, whatever its `s` rules say. */
+  #clsyncVerdict(path: string, isFolder: boolean): Verdict | null {
+    if (!this.#clsync) return null;
+    const sync = this.#clsync.explain(path, isFolder, "sync");
+    if (!isFolder || !sync?.excluded) return sync;
+    return this.#clsync.explain(path, true, "walk");
+  }
+
+  #folderOf(path: string, nameStart: number): FolderRules {
+    const last = this.#lastFolder;
+    if (last?.prefix.length === nameStart && path.startsWith(last.prefix)) {
+      return last;
+    }
+    const prefix = path.slice(0, nameStart);
+    const ignoreFiles: IgnoreFile[] = [];
+    let end = 0;
+    do {
+      const file = this.#ignoreFiles.get(prefix.slice(0, end));
+      if (file) ignoreFiles.unshift(file);
+      end = prefix.indexOf("/", end) + 1;
+    } while (end > 0);
+    const walk = this.#clsync?.explain(prefix.slice(0, -1), true, "walk");
+    const closedBy = walk?.excluded ? walk : null;
+    return this.#lastFolder = { prefix, ignoreFiles, closedBy };
+  }
+}
+
+/**
+ * Makes a project's filter. Throws a UserError for a clsync rule that cannot be used, as
+ * `setIgnoreFile` does for a file of more than `MAX_TEXT_BYTES`, whose earlier rules then stay.
+ */
+export function createFilter(rules: FilterRules): ProjectFilter {
+  return new LayeredFilter(rules);
+}
