@@ -6,8 +6,10 @@ root=$(CDPATH='' cd -- "$(dirname -- "$0")" && pwd -P)
 # shellcheck source=lib/pack/toolchain.sh
 . "$root/lib/pack/toolchain.sh"
 
-cache=${SICKSYNC_BUILD_CACHE:-$root/.cache}
-mkdir -p "$cache"
+# The folder of an installed npm package is not ours to write to.
+if is_checkout; then cache=$root/.cache; else cache=$HOME/.sicksync/npm/runtimes; fi
+cache=${SICKSYNC_BUILD_CACHE:-$cache}
+(umask 077 && mkdir -p "$cache")
 # Deno runs no TypeScript under node_modules, which is where npm installs this tree.
 builder=$cache/compile.$$.mjs
 trap 'rm -f "$builder"' EXIT

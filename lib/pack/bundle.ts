@@ -3,7 +3,7 @@ import { createRequire, isBuiltin } from "node:module";
 import { join } from "node:path";
 import { UserError } from "../system/errors.ts";
 import { startScript } from "./packed.ts";
-import { sha256 } from "./workspace.ts";
+import { BUILD_FAILED, sha256 } from "./workspace.ts";
 
 /** The whole program as one module, for every platform and form. */
 export interface Bundle {
@@ -11,7 +11,6 @@ export interface Bundle {
   buildId: string;
 }
 
-const ID_PLACEHOLDER = "@@BUNDLED_BUILD_ID@@";
 const ID_DIGITS = 16;
 
 /** Cheap, and needed by every command. */
@@ -58,7 +57,7 @@ async function runEsbuild(root: string, entry: string): Promise<string> {
       // Names stay, for stack traces.
       minifyWhitespace: true,
       minifySyntax: true,
-      define: { BUNDLED_BUILD_ID: JSON.stringify(ID_PLACEHOLDER) },
+      lineLimit: 200,
       plugins: [lazyBuiltins],
     });
     return outputFiles[0].text;
@@ -67,7 +66,7 @@ async function runEsbuild(root: string, entry: string): Promise<string> {
     throw new UserError(
       "The source does not bundle",
       "See the errors above.",
-      1,
+      BUILD_FAILED,
     );
   } finally {
     await esbuild.stop();
@@ -84,5 +83,5 @@ export async function bundle(
     [Deno.version.deno, startScript(root), code].join("\0"),
   )
     .slice(0, ID_DIGITS);
-  return { code: code.replaceAll(ID_PLACEHOLDER, buildId), buildId };
+  return { code: `const BUNDLED_BUILD_ID = "${buildId}";\n${code}`, buildId };
 }

@@ -10,33 +10,31 @@ import { isPlatform, type Platform } from "./platforms.ts";
 import { writeArchive, writeChecksums } from "./release.ts";
 import { replaceFile, type Workspace } from "./workspace.ts";
 
-/** Only this machine's executable can be proved, so it decides the form of all. */
-async function chooseForm(
+/** This machine's native executable, proved; null when the packed form is to be built. */
+async function provedNative(
   wanted: BuildPlan["form"],
   workspace: Workspace,
   program: Bundle,
-): Promise<"native" | "packed"> {
-  if (wanted === "packed" || !isPlatform(PLATFORM)) return "packed";
+): Promise<Uint8Array | null> {
+  if (wanted === "packed" || !isPlatform(PLATFORM)) return null;
   try {
-    await proveBySyncing(
-      workspace,
-      await buildNative(workspace, program, PLATFORM),
-    );
-    return "native";
+    const executable = await buildNative(workspace, program, PLATFORM);
+    await proveBySyncing(workspace, executable);
+    return executable;
   } catch (error) {
     if (wanted === "native" || !(error instanceof UserError)) throw error;
-    console.error(
-      `Building the packed form, as the native one failed: ${error.message}`,
-    );
-    return "packed";
+    console.error(`Building packed, since native failed: ${error.message}`);
+    return null;
   }
 }
 
 async function carryOut(plan: BuildPlan, workspace: Workspace): Promise<void> {
   const out = resolve(plan.out ?? join(workspace.root, "dist"));
   const program = await bundle(workspace.root);
-  const form = await chooseForm(plan.form, workspace, program);
-  const build = form === "native" ? buildNative : buildPacked;
+  // Only this machine's executable can be proved, so it decides the form of all.
+  const proved = await provedNative(plan.form, workspace, program);
+  const form = proved ? "native" : "packed";
+  const build = proved ? buildNative : buildPacked;
   const announce = (name: string, platform: Platform) =>
     console.log(
       `${
@@ -46,7 +44,9 @@ async function carryOut(plan: BuildPlan, workspace: Workspace): Promise<void> {
 
   const written: string[] = [];
   for (const [platform, names] of plan.executables) {
-    const executable = await build(workspace, program, platform);
+    const executable = proved && platform === PLATFORM
+      ? proved
+      : await build(workspace, program, platform);
     for (const name of names) {
       replaceFile(join(out, name), executable, 0o755);
       announce(name, platform);

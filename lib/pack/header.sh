@@ -38,7 +38,7 @@ sicksync_unpack() (
     case $why in
     *[Ss]pace*) why='No space left on device' ;;
     *[Qq]uota*) why='Disk quota exceeded' ;;
-    *'too large'*) why='File too large' ;;
+    *'too large'* | *'size limit'*) why='File too large' ;;
     *) sicksync_fail "$sicksync_file is damaged" 'Download or build it again.' ;;
     esac
     sicksync_fail "cannot unpack into $cache: $why" "Free 100 MB there. $elsewhere"

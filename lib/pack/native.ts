@@ -4,7 +4,12 @@ import { UserError } from "../system/errors.ts";
 import type { Bundle } from "./bundle.ts";
 import { buildMark, type Platform, PLATFORMS } from "./platforms.ts";
 import { RUNTIME_FLAGS } from "./runtime_flags.ts";
-import { replaceFile, runTool, type Workspace } from "./workspace.ts";
+import {
+  BUILD_FAILED,
+  replaceFile,
+  runTool,
+  type Workspace,
+} from "./workspace.ts";
 
 const CURE = "Build with --packed.";
 const DEADLINE_MS = 120_000;
@@ -63,5 +68,9 @@ export async function proveBySyncing(
   if (success && existsSync(copy) && Deno.readTextFileSync(copy) === content) {
     return;
   }
-  throw new UserError("The native executable did not sync a folder", CURE, 1);
+  throw new UserError(
+    "The native executable did not sync a folder",
+    CURE,
+    BUILD_FAILED,
+  );
 }

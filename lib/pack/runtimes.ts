@@ -6,7 +6,12 @@ import * as v from "valibot";
 import { PLATFORM } from "../system/build_info.ts";
 import { UserError } from "../system/errors.ts";
 import { type Platform, PLATFORMS } from "./platforms.ts";
-import { replaceFile, runTool, type Workspace } from "./workspace.ts";
+import {
+  BUILD_FAILED,
+  replaceFile,
+  runTool,
+  type Workspace,
+} from "./workspace.ts";
 
 const LockFile = v.object({
   packages: v.record(
@@ -26,7 +31,7 @@ function checkAgainstLock(root: string, name: string, tarball: string): void {
   throw new UserError(
     `${name} is not the package that package-lock.json names`,
     "Check which registry npm uses.",
-    1,
+    BUILD_FAILED,
   );
 }
 

@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# shellcheck disable=SC2034
+# shellcheck disable=SC2034,SC2154
 # Finds the pinned tools. Source it with $root set to the source tree; it sets $deno and $esbuild.
 # The binaries are used where npm puts them, so no install script has to run.
 
@@ -8,10 +8,13 @@ fail() {
   exit 1
 }
 
-# A checkout installs what its lock file names. An npm package has no lock file, and npm has done it.
+# An npm package has no lock file, and npm has installed its dependencies.
+is_checkout() {
+  [ -f "$root/package-lock.json" ]
+}
+
 install_dependencies() {
-  installed=${root:?}/node_modules/.installed-lock.json
-  [ -f "$root/package-lock.json" ] || return 0
+  installed=$root/node_modules/.installed-lock.json
   cmp -s "$root/package-lock.json" "$installed" && return
   command -v npm >/dev/null || fail 'npm is not on PATH. Install Node.js, which brings it.'
   (cd "$root" && npm ci --include=dev --include=optional --prefer-offline --loglevel=error >&2) ||
@@ -32,7 +35,7 @@ find_tool() {
   fail "npm installed no $1. It is offered for Linux with glibc and macOS, on x64 and arm64."
 }
 
-install_dependencies
+if is_checkout; then install_dependencies; fi
 deno=$(find_tool '@deno/*/deno') || exit
 esbuild=$(find_tool '@esbuild/*/bin/esbuild') || exit
 export DENO_NO_UPDATE_CHECK=1

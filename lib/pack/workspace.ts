@@ -1,6 +1,9 @@
 import { createHash } from "node:crypto";
 import { dirname } from "node:path";
-import { UserError } from "../system/errors.ts";
+import { Exit, UserError } from "../system/errors.ts";
+
+/** The exit code of a build that was asked for correctly and failed. */
+export const BUILD_FAILED = Exit.unsynced;
 
 /** The folders of one run of the build. */
 export interface Workspace {
@@ -28,7 +31,15 @@ export function replaceFile(
   Deno.renameSync(partial, path);
 }
 
-/** Runs a tool and returns its output. Its failure is a UserError with the first line that names an error. */
+/** The line of a tool's complaint that says most: the cause that Deno lists, or the first error. */
+function gistOf(stderr: Uint8Array): string {
+  const text = new TextDecoder().decode(stderr).trim();
+  const gist = /error sending request for url \S*[^:\s]/.exec(text) ??
+    /^.*error(?! code).*/im.exec(text);
+  return gist?.[0] ?? text.split("\n")[0];
+}
+
+/** Runs a tool and returns its output. Its failure is a UserError of one line. */
 export async function runTool(
   tool: string,
   options: Deno.CommandOptions,
@@ -37,13 +48,6 @@ export async function runTool(
   const env = { NO_COLOR: "1", ...options.env };
   const result = await new Deno.Command(tool, { ...options, env }).output();
   if (result.success) return result.stdout;
-  const lines = new TextDecoder().decode(result.stderr).trim().split("\n");
-  const why =
-    lines.find((line) => /error sending|notarget|network/.test(line)) ??
-      lines.find((line) => /error/i.test(line)) ?? lines[0];
-  throw new UserError(
-    why.trim() || `${tool} exited with ${result.code}`,
-    cure,
-    1,
-  );
+  const why = gistOf(result.stderr) || `${tool} exited with ${result.code}`;
+  throw new UserError(why, cure, BUILD_FAILED);
 }

@@ -3,7 +3,7 @@ import manifest from "../../package.json" with { type: "json" };
 import { isMissing } from "./errors.ts";
 import { type Launch, takeLaunch } from "./launch.ts";
 
-/** Filled in by the bundler. */
+/** Declared in the first line of a bundle. */
 declare const BUNDLED_BUILD_ID: string | undefined;
 
 export const VERSION: string = manifest.version;
