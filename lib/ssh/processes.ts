@@ -1,4 +1,4 @@
-import { isMissing } from "../system/errors.ts";
+import { errorCode, isMissing } from "../system/errors.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { childStream } from "../wire/streams.ts";
 import { DialError } from "./dial_error.ts";
@@ -24,6 +24,7 @@ export class SshProcesses {
   readonly #alive = new Set<Deno.ChildProcess>();
   readonly #streams: ByteStream[] = [];
   #reaper?: WritableStreamDefaultWriter<Uint8Array>;
+  #folder?: string;
   #closed = false;
 
   /** Starts `ssh` from PATH. */
@@ -72,6 +73,7 @@ export class SshProcesses {
       detached: true,
     }).spawn();
     reaper.unref();
+    this.#folder = folder;
     this.#reaper = reaper.stdin.getWriter();
     this.#tellReaper();
     void reaper.status.then(() => {
@@ -85,6 +87,12 @@ export class SshProcesses {
     this.#closed = true;
     void Promise.allSettled([this.#reaper?.close()]);
     for (const stream of this.#streams) stream.close();
+    try {
+      if (this.#folder) Deno.removeSync(this.#folder, { recursive: true });
+    } catch (error) {
+      // We only try to be first: the reaper removes it too.
+      if (errorCode(error) === undefined) throw error;
+    }
   }
 
   #tellReaper(): void {
