@@ -38,13 +38,16 @@ function canMount(): boolean {
 function isMet(need: string): boolean {
   if (need === "root") return IS_ROOT;
   if (need === "linux") return IS_LINUX;
+  if (need === "linux-x64") return IS_LINUX && Deno.build.arch === "x86_64";
+  if (need.startsWith("/")) return existsSync(need);
   if (need === "mount namespaces") return canMount();
   return which(need) !== undefined;
 }
 
 /**
- * `Deno.test` for a test that needs `"root"`, `"linux"`, `"mount namespaces"` or programs by name.
- * Where one is missing the test is skipped, with the reason in its name.
+ * `Deno.test` for a test that needs `"root"`, `"linux"`, `"linux-x64"`, `"mount namespaces"`,
+ * programs by name, or files by absolute path. Where one is missing the test is skipped,
+ * with the reason in its name.
  */
 export function testNeeding(
   needs: string[],
