@@ -1,21 +1,27 @@
 import { selfCommand } from "./build_info.ts";
 
 /**
- * Starts this program again in a session of its own, with no terminal and no standard streams, so
- * that it outlives this process. Await the child's `status` only after `ref()`.
+ * Starts this program again in a session of its own, so that it outlives this process. It has no
+ * standard streams unless `keepStreams` is set. Await the child's `status` only after `ref()`.
  */
 export function startDetached(
   args: string[],
-  options: { cwd?: string; env?: Record<string, string> } = {},
+  options: {
+    cwd?: string;
+    env?: Record<string, string>;
+    keepStreams?: boolean;
+  } = {},
 ): Deno.ChildProcess {
   const self = selfCommand();
+  const streams = options.keepStreams ? "inherit" : "null";
   const child = new Deno.Command(self.path, {
-    ...options,
+    cwd: options.cwd,
+    env: options.env,
     args: [...self.args, ...args],
     detached: true,
-    stdin: "null",
-    stdout: "null",
-    stderr: "null",
+    stdin: streams,
+    stdout: streams,
+    stderr: streams,
   }).spawn();
   child.unref();
   return child;
