@@ -11,7 +11,8 @@ export interface DestinationConfig {
   path: string;
 }
 
-export type Trigger = "onSessionDidStart" | "onSyncDidFinish";
+export const TRIGGERS = ["onSessionDidStart", "onSyncDidFinish"] as const;
+export type Trigger = typeof TRIGGERS[number];
 
 /** A line for `sh -c`, or a script on this machine whose content is run (dirsync's form). */
 export type ActionCommand = { shell: string } | { scriptFile: string };
@@ -41,4 +42,35 @@ export interface ProjectConfig {
   daemon: boolean;
   /** To be shown once at the start. */
   notices: string[];
+}
+
+/** A project, and what `doctor` has to say of its files. */
+export interface InspectedProject {
+  config: ProjectConfig;
+  /** Sentences on keys that are not needed. */
+  advice: string[];
+}
+
+/** A project with every setting at its default. */
+export function defaultProject(alias: string, source: string): ProjectConfig {
+  return {
+    alias,
+    source,
+    readFrom: [],
+    destinations: [],
+    rules: {
+      excludes: [],
+      rsyncRules: [],
+      clsyncRules: [],
+      useGitignore: true,
+    },
+    delete: true,
+    followSymLinks: false,
+    oneFileSystem: false,
+    standbyFile: null,
+    collectDelayMs: 0,
+    actions: {},
+    daemon: false,
+    notices: [],
+  };
 }

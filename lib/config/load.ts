@@ -1,0 +1,133 @@
+// Everything that parses a file is imported lazily, so that `SRC DEST` starts without it.
+import { UserError } from "../system/errors.ts";
+import { aliasFor, isPathArgument } from "./alias.ts";
+import {
+  addDestination,
+  isRemoteArgument,
+  parseDestination,
+} from "./destination.ts";
+import { checkedExclude } from "./excludes.ts";
+import { currentFolder, resolveLocal } from "./locations.ts";
+import {
+  defaultProject,
+  type InspectedProject,
+  type ProjectConfig,
+} from "./project_config.ts";
+import {
+  NO_OVERRIDES,
+  type Overrides,
+  type ProjectRef,
+  type Selection,
+} from "./project_ref.ts";
+
+export interface SelectOptions {
+  /** `--all`. */
+  all?: boolean;
+  overrides?: Overrides;
+  cwd?: string;
+}
+
+/** Throws for a line that has paths in it but is neither `FOLDER` nor `SRC DEST...`. */
+function checkPaths(operands: string[]): void {
+  const bare = operands.find((operand) => !isPathArgument(operand));
+  if (bare !== undefined) {
+    throw new UserError(
+      `"${bare}" counts as an alias, but stands among paths`,
+      `Write ./${bare} if it is a folder.`,
+    );
+  }
+  if (isRemoteArgument(operands[0])) {
+    throw new UserError(
+      `The source must be a local folder, but "${operands[0]}" names a host`,
+      "Put the source first: sicksync ./src host:path. Pulling is not offered.",
+    );
+  }
+}
+
+/**
+ * Finds the projects that the operands name, and loads none: `SRC DEST...`, a project's folder,
+ * aliases, or with no operand the project found from here upward, else all active ones.
+ * Throws UserError, which for a word that is no alias is an `UnknownAlias`.
+ */
+export async function selectProjects(
+  operands: string[],
+  options: SelectOptions = {},
+): Promise<Selection> {
+  const { all, overrides = NO_OVERRIDES, cwd = currentFolder() } = options;
+  const select = (
+    by: Selection["by"],
+    found: Omit<ProjectRef, "overrides">[],
+  ): Selection => ({ by, projects: found.map((f) => ({ ...f, overrides })) });
+  if (all && operands.length > 0) {
+    throw new UserError(
+      `--all does not go with "${operands[0]}"`,
+      "Leave one of them out.",
+    );
+  }
+  const hasPaths = operands.some(isPathArgument);
+  if (hasPaths) checkPaths(operands);
+  if (hasPaths && operands.length > 1) {
+    const source = resolveLocal(cwd, operands[0]);
+    return select("arguments", [{
+      alias: aliasFor(source),
+      origin: {
+        kind: "arguments",
+        source,
+        destinations: operands.slice(1),
+        cwd,
+      },
+    }]);
+  }
+  const { allActive, byAlias, inFolder, searchUpward } = await import(
+    "./discovery.ts"
+  );
+  if (hasPaths) {
+    return select("search", [inFolder(resolveLocal(cwd, operands[0]))]);
+  }
+  if (operands.length > 0) {
+    const aliases = [...new Set(operands)];
+    return select("alias", aliases.map((alias) => byAlias(alias, cwd)));
+  }
+  const nearby = all ? [] : searchUpward(cwd);
+  return nearby.length > 0
+    ? select("search", nearby)
+    : select("all", allActive());
+}
+
+async function read({ alias, origin }: ProjectRef): Promise<InspectedProject> {
+  if (origin.kind === "list") {
+    return await (await import("./discovery.ts")).readListed(alias);
+  }
+  if (origin.kind === "folder") {
+    const { readProjectFolder } = await import("./project_folder.ts");
+    return await readProjectFolder(origin.folder, alias);
+  }
+  const config = defaultProject(alias, origin.source);
+  for (const argument of origin.destinations) {
+    addDestination(config.destinations, parseDestination(argument, origin.cwd));
+  }
+  return { config, advice: [] };
+}
+
+/** Like `loadProject`, with what `doctor` should say of keys that are not needed. */
+export async function inspectProject(
+  ref: ProjectRef,
+): Promise<InspectedProject> {
+  const { config, advice } = await read(ref);
+  for (const text of ref.overrides.excludes) {
+    config.rules.excludes.push(checkedExclude({ file: "--exclude", text }));
+  }
+  if (ref.overrides.noDelete) config.delete = false;
+  return { config, advice };
+}
+
+/** Reads a project's files as they are now, so calling it again reloads. The alias stays. Throws UserError. */
+export async function loadProject(ref: ProjectRef): Promise<ProjectConfig> {
+  return (await inspectProject(ref)).config;
+}
+
+/** The aliases of the global list, active or not. No project is loaded. Throws UserError. */
+export async function listAliases(): Promise<string[]> {
+  const { readProjectList } = await import("./project_list.ts");
+  return readProjectList().map(({ alias }) => alias);
+}

@@ -1,0 +1,23 @@
+import { addDestination } from "./destination.ts";
+import { isFlatProject, readFlatProject } from "./flat_project.ts";
+import { explainObsoleteKeys } from "./obsolete_keys.ts";
+import type { Place } from "./place.ts";
+import type { InspectedProject } from "./project_config.ts";
+import { ProjectFile } from "./schema.ts";
+import { destinationAt, projectAt } from "./settings.ts";
+import { validate } from "./validate.ts";
+
+/** Reads the project at a place, in the present format or in the flat one. Throws UserError. */
+export function readProject(place: Place, alias: string): InspectedProject {
+  if (isFlatProject(place)) return readFlatProject(place, alias);
+  const settings = validate(place, ProjectFile);
+  const config = projectAt(place, alias, settings);
+  settings.destinations.forEach((given, index) => {
+    const entry = place.at("destinations", index);
+    const username = given.username ??
+      (given.hostname?.includes("@") ? undefined : settings.userName);
+    const destination = destinationAt(entry, { ...given, username });
+    entry.blame(() => addDestination(config.destinations, destination));
+  });
+  return { config, advice: explainObsoleteKeys(place) };
+}
