@@ -53,27 +53,41 @@ export function relayPrompts(folder: string): PromptRelay {
   new Deno.Command(program).outputSync();
 
   const listener = Deno.listen({ transport: "unix", path: socketPath });
-  let open = true;
+  const closed = new AbortController();
   void (async (): Promise<void> => {
-    for await (const conn of listener) {
-      void grantTurn(conn);
-    }
+    for await (const conn of listener) void grantTurn(conn, closed.signal);
   })();
   return {
     env: { SSH_ASKPASS: program, SSH_ASKPASS_REQUIRE: "force" },
     close(): void {
-      if (open) listener.close();
-      open = false;
+      if (!closed.signal.aborted) listener.close();
+      closed.abort();
     },
   };
 }
 
 /** The turn lasts until the askpass program exits. */
-async function grantTurn(conn: Deno.Conn): Promise<void> {
+async function grantTurn(conn: Deno.Conn, closed: AbortSignal): Promise<void> {
   const asker = socketStream(conn);
-  const gone = asker.read();
+  const gone = Promise.allSettled([asker.read()]);
   const giveBack = await borrowTerminal();
-  await Promise.allSettled([asker.write(Uint8Array.of(1)), gone]);
+  if (!closed.aborted) {
+    // Once this process has exited, the prompt is no longer allowed to turn the echo back on.
+    const saved = stty("-g");
+    const restore = (): void => void stty(saved);
+    closed.addEventListener("abort", restore);
+    addEventListener("unload", restore);
+    await Promise.allSettled([asker.write(Uint8Array.of(1)), gone]);
+    closed.removeEventListener("abort", restore);
+    removeEventListener("unload", restore);
+  }
   asker.close();
   giveBack();
+}
+
+function stty(argument: string): string {
+  const { stdout } = new Deno.Command("/bin/sh", {
+    args: ["-c", 'stty "$1" </dev/tty', "sh", argument],
+  }).outputSync();
+  return new TextDecoder().decode(stdout).trim();
 }
