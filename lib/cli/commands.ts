@@ -5,6 +5,12 @@ export const COMMANDS: ReadonlyMap<string, () => Promise<Command>> = new Map<
   string,
   () => Promise<Command>
 >([
+  ["init", async () => (await import("./init.ts")).init],
+  ["add", async () => (await import("./add.ts")).add],
+  ["remove", async () => (await import("./remove.ts")).remove],
+  ["list", async () => (await import("./list.ts")).list],
+  ["config", async () => (await import("./config.ts")).config],
+  ["why", async () => (await import("./why.ts")).why],
   ["help", async () => (await import("./help.ts")).help],
 ]);
 

@@ -1,7 +1,6 @@
 import { dirname } from "node:path";
 import { UserError } from "../system/errors.ts";
-import { statOf } from "../tree/stat.ts";
-import { realPath } from "./locations.ts";
+import { exists } from "./locations.ts";
 import {
   ownAlias,
   projectFileIn,
@@ -12,6 +11,7 @@ import type { InspectedProject } from "./project_config.ts";
 import { readProject } from "./project_file.ts";
 import {
   listedAs,
+  listedAt,
   type ListedProject,
   readProjectList,
 } from "./project_list.ts";
@@ -37,11 +37,6 @@ function listOrNothing(): ListedProject[] {
   }
 }
 
-function listedAt(folder: string, list: ListedProject[]): ListedProject[] {
-  const real = realPath(folder);
-  return list.filter(({ location }) => location && realPath(location) === real);
-}
-
 /** The project whose file is in this folder, under the alias that the list has for it. */
 export function inFolder(folder: string, list = listOrNothing()): Found {
   requireProjectFile(folder);
@@ -53,7 +48,7 @@ export function inFolder(folder: string, list = listOrNothing()): Found {
 /** A file can run commands and send files anywhere, so one that a stranger left in /tmp must not count. */
 function checkOwner(file: string, start: string): void {
   const owner = Deno.lstatSync(file).uid;
-  const folderOwner = statOf(start, true) && Deno.statSync(start).uid;
+  const folderOwner = exists(start) ? Deno.lstatSync(start).uid : null;
   if ([0, Deno.uid(), folderOwner].includes(owner)) return;
   throw new UserError(
     `${file} belongs to another user`,
@@ -94,7 +89,7 @@ export function allActive(): Found[] {
   throw list.length > 0
     ? new UserError(
       "No project in the list is active",
-      'Name one by its alias, or make it active with "sicksync add ALIAS".',
+      'Name one by its alias, or run "sicksync add ALIAS --active".',
     )
     : new UserError(
       "No project is set up",
@@ -102,14 +97,18 @@ export function allActive(): Found[] {
     );
 }
 
-/** Reads the project that the list has under an alias. Throws UserError. */
-export async function readListed(alias: string): Promise<InspectedProject> {
-  const { problem, inline, location, place } = listedAs(
-    alias,
-    readProjectList(),
-  );
+/** Reads the project of an entry of the list. Throws UserError. */
+export async function readListed(
+  entry: ListedProject,
+): Promise<InspectedProject> {
+  const { alias, problem, inline, location, place } = entry;
   if (problem) throw problem;
   return inline || location === null
     ? readProject(place, alias)
     : await readProjectFolder(location, alias);
+}
+
+/** Reads the project that the list now has under an alias. Throws UserError. */
+export function readListedAs(alias: string): Promise<InspectedProject> {
+  return readListed(listedAs(alias, readProjectList()));
 }

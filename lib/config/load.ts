@@ -96,7 +96,7 @@ export async function selectProjects(
 
 async function read({ alias, origin }: ProjectRef): Promise<InspectedProject> {
   if (origin.kind === "list") {
-    return await (await import("./discovery.ts")).readListed(alias);
+    return await (await import("./discovery.ts")).readListedAs(alias);
   }
   if (origin.kind === "folder") {
     const { readProjectFolder } = await import("./project_folder.ts");

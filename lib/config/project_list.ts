@@ -1,10 +1,11 @@
 import * as v from "valibot";
 import { UserError } from "../system/errors.ts";
+import { readSmallFile } from "../system/text.ts";
 import { aliasFor } from "./alias.ts";
 import { didYouMean } from "./did_you_mean.ts";
 import { isFlatProject } from "./flat_project.ts";
 import { type JsonDocument, readJsonDocument } from "./json_document.ts";
-import { exists, isHome, listFile, olderListFile } from "./locations.ts";
+import { isHome, listFile, olderListFile, realPath } from "./locations.ts";
 import { Place } from "./place.ts";
 import { ListEntry, listOf } from "./schema.ts";
 import { pathAt } from "./settings.ts";
@@ -78,7 +79,9 @@ export function projectsIn(document: JsonDocument): ListedProject[] {
 /** Every known project. The global list hides a project of sicksync 2 that has the same alias. */
 export function readProjectList(): ListedProject[] {
   const [own, older] = [listFile(), olderListFile()]
-    .map((file) => exists(file) ? projectsIn(readJsonDocument(file)) : []);
+    .map((file) =>
+      readSmallFile(file) ? projectsIn(readJsonDocument(file)) : []
+    );
   const taken = new Set(own.map(({ alias }) => alias));
   return [...own, ...older.filter(({ alias }) => !taken.has(alias))];
 }
@@ -98,4 +101,13 @@ export function listedAs(alias: string, list: ListedProject[]): ListedProject {
   const found = list.find((entry) => entry.alias === alias);
   if (found) return found;
   throw new UnknownAlias(alias, list.map((entry) => entry.alias));
+}
+
+/** The entries whose location is this folder. */
+export function listedAt(
+  folder: string,
+  list: ListedProject[],
+): ListedProject[] {
+  const real = realPath(folder);
+  return list.filter(({ location }) => location && realPath(location) === real);
 }

@@ -52,3 +52,17 @@ export function readSmallFile(file: string): Uint8Array | null {
     );
   }
 }
+
+/** Encodes a text in the way of an earlier version of its file, byte-order mark included. */
+export function encodeLike(earlier: Uint8Array, text: string): Uint8Array {
+  const encoding = encodingOf(earlier);
+  const decoder = new TextDecoder(encoding, { ignoreBOM: true });
+  const hasMark = decoder.decode(earlier.subarray(0, 4)).startsWith("\ufeff");
+  const marked = hasMark ? `\ufeff${text}` : text;
+  if (encoding === "utf-8") return new TextEncoder().encode(marked);
+  const units = new DataView(new ArrayBuffer(2 * marked.length));
+  for (let at = 0; at < marked.length; at++) {
+    units.setUint16(2 * at, marked.charCodeAt(at), encoding === "utf-16le");
+  }
+  return new Uint8Array(units.buffer);
+}

@@ -1,0 +1,102 @@
+import { basename, dirname, join, relative, resolve } from "node:path";
+import { aliasFor, isPathArgument } from "../config/alias.ts";
+import { searchUpward } from "../config/discovery.ts";
+import { loadProject, selectProjects } from "../config/load.ts";
+import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
+import type { ProjectConfig } from "../config/project_config.ts";
+import { projectFileIn } from "../config/project_folder.ts";
+import type { Overrides } from "../config/project_ref.ts";
+import { type Trace, tracePath } from "../config/trace_path.ts";
+import { describeOrigin } from "../filter/rule_lines.ts";
+import { Exit, UserError } from "../system/errors.ts";
+import { stdout } from "../system/output.ts";
+import { printable } from "../system/printable.ts";
+import { isWithin, placeIn } from "../tree/paths.ts";
+import { defineCommand } from "./command.ts";
+
+/** The project that is named, or found from the path or from here. With none, what `SRC DEST` would use. */
+async function projectFor(
+  typed: string,
+  named: string | undefined,
+  overrides: Overrides,
+): Promise<ProjectConfig> {
+  const cwd = currentFolder();
+  const source = named && isPathArgument(named)
+    ? resolveLocal(cwd, named)
+    : cwd;
+  const found = named === undefined
+    ? searchUpward(dirname(resolve(cwd, typed)))[0] ?? searchUpward(cwd)[0]
+    : (!isPathArgument(named) || projectFileIn(source)) &&
+      (await selectProjects([named])).projects[0];
+  const bare = {
+    alias: aliasFor(source),
+    origin: { kind: "arguments" as const, source, destinations: [], cwd },
+  };
+  return await loadProject({ ...found || bare, overrides });
+}
+
+/** Where a path lies in the source. With `--project` it may be relative to the source. */
+function locate(typed: string, source: string, isNamed: boolean): string {
+  const absolute = resolve(currentFolder(), typed);
+  const readings = [
+    [source, absolute],
+    [realPath(source), absolute],
+    [realPath(source), join(realPath(dirname(absolute)), basename(absolute))],
+    ...isNamed ? [[source, resolve(source, typed)]] : [],
+  ];
+  const reading = readings.find(([root, path]) => isWithin(path, root));
+  if (reading) return relative(reading[0], reading[1]);
+  throw new UserError(
+    `${absolute} is outside the source, ${source}`,
+    "Name the project or its folder with --project.",
+  );
+}
+
+function explanation(trace: Trace, path: string, source: string): string {
+  const { rule, obstacle, decidedAt, synced } = trace;
+  const isAbove = decidedAt !== path;
+  if (obstacle) return `${isAbove ? decidedAt : "it"} ${obstacle}`;
+  if (!rule) return "no rule excludes it";
+  const file = placeIn(source, rule.file) ?? rule.file;
+  const subject = isAbove ? `its folder ${decidedAt} is ` : "";
+  return `${subject}${synced ? "included" : "excluded"} by "${rule.text}" ` +
+    `(${describeOrigin({ ...rule, file })})`;
+}
+
+export const why = defineCommand({
+  summary: "Name the rule that decides whether a path is synced",
+  details: [
+    "The path need not exist; end it in / to ask about a folder. Outside any project, this folder counts as the source.",
+  ],
+  usage: ["PATH..."],
+  operands: { min: 1 },
+  completes: "paths",
+  flags: {
+    project: { value: "ALIAS", help: "The project, or the source folder" },
+    exclude: {
+      value: "PATTERN",
+      repeatable: true,
+      help: "As if the sync were given this flag",
+    },
+    json: { help: "Print a line of JSON for each path" },
+  },
+  examples: ["sicksync why dist/app.js"],
+  async run(flags, operands) {
+    const overrides = { excludes: flags.exclude, noDelete: false };
+    for (const typed of operands) {
+      const config = await projectFor(typed, flags.project, overrides);
+      const path = locate(typed, config.source, flags.project !== undefined);
+      const trace = tracePath(config, path, typed.endsWith("/"));
+      const verb = trace.exists
+        ? (trace.synced ? "is" : "is not")
+        : (trace.synced ? "would be" : "would not be");
+      const reason = explanation(trace, path, config.source);
+      stdout.line(
+        flags.json
+          ? JSON.stringify({ project: config.alias, path, ...trace })
+          : printable(`${typed} ${verb} synced: ${reason}`),
+      );
+    }
+    return Exit.ok;
+  },
+});
