@@ -29,6 +29,18 @@ export class DirtySet {
     return this.#paths.has(path);
   }
 
+  /** Takes one path out, and returns what was known of it. */
+  remove(path: string): Dirty | undefined {
+    const known = this.#paths.get(path);
+    this.#paths.delete(path);
+    return known;
+  }
+
+  /** The paths and their events, left in place. */
+  entries(): Iterable<[string, Readonly<Dirty>]> {
+    return this.#paths;
+  }
+
   /** Hands over all the paths and starts afresh. */
   take(): Map<string, Dirty> {
     const paths = this.#paths;

@@ -1,4 +1,5 @@
 import { describeError } from "../system/errors.ts";
+import { parentOf } from "../tree/paths.ts";
 import { interpret } from "./interpret.ts";
 import type { Monitor, MonitorListener } from "./monitor.ts";
 import { peek } from "./peek.ts";
@@ -59,7 +60,7 @@ export class FsEventsMonitor implements Monitor {
   }
 
   #onEvent(path: string, kind: Deno.FsEvent["kind"]): void {
-    const parent = path.slice(0, Math.max(0, path.lastIndexOf("/")));
+    const parent = parentOf(path);
     if (path !== "" && !this.#folders.has(parent)) return;
     const { hint, mask } = interpret(`${this.root}/${path}`, kind);
     this.listener.changed(path, hint, mask);

@@ -1,6 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { errorCode } from "../system/errors.ts";
 import { checked, cString } from "../system/libc.ts";
+import { childOf } from "../tree/paths.ts";
 import { linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
 import { Mask } from "./mask.ts";
 import type { Hint } from "./monitor.ts";
@@ -55,8 +56,8 @@ export class Inotify {
     return this.#watchOf.size;
   }
 
-  has(folder: string): boolean {
-    return this.#watchOf.has(folder);
+  folders(): string[] {
+    return [...this.#watchOf.keys()];
   }
 
   /**
@@ -158,7 +159,7 @@ export class Inotify {
     }
     for (const folder of folders) {
       if (this.#closed) return;
-      const path = folder && name ? `${folder}/${name}` : folder || name;
+      const path = name === "" ? folder : childOf(folder, name);
       this.listener.changed(path, this.#hint(path, mask), mask, name === "");
     }
   }

@@ -1,4 +1,5 @@
 import { describeError, errorCode } from "../system/errors.ts";
+import { parentOf } from "../tree/paths.ts";
 import { Hazards } from "./hazards.ts";
 import { Inotify } from "./inotify.ts";
 import { interpret } from "./interpret.ts";
@@ -125,7 +126,7 @@ export class LinuxMonitor implements Monitor {
   #onWatchFsEvent(path: string, kind: Deno.FsEvent["kind"]): void {
     if (this.backend !== "watchfs") return;
     if (this.#isFlood()) return this.#leaveWatchFs();
-    const parent = path.slice(0, Math.max(0, path.lastIndexOf("/")));
+    const parent = parentOf(path);
     if (path === "" || this.#covered.has(parent)) {
       const { hint, mask } = interpret(`${this.root}/${path}`, kind);
       // A folder made anew may get the inode of the one it replaces.

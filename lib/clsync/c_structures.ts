@@ -1,0 +1,113 @@
+import { cString } from "../system/libc.ts";
+import { under } from "../tree/paths.ts";
+import { peek } from "../watch/peek.ts";
+import type { Job } from "./job.ts";
+import type { Settings } from "./settings.ts";
+
+/** Bytes that C code may point into, for as long as this object is reachable. */
+export class CMemory {
+  readonly bytes: Uint8Array<ArrayBuffer>;
+  readonly #view: DataView;
+  readonly #strings: Uint8Array[] = [];
+
+  constructor(size: number) {
+    this.bytes = new Uint8Array(size);
+    this.#view = new DataView(this.bytes.buffer);
+  }
+
+  setInt(at: number, value: number): void {
+    this.#view.setInt32(at, value, true);
+  }
+
+  /** Sets a `char *`, and the `size_t` of its length if there is one. */
+  setString(at: number, text: string, lengthAt?: number): void {
+    const bytes = cString(text);
+    this.#strings.push(bytes);
+    this.#view.setBigUint64(
+      at,
+      Deno.UnsafePointer.value(Deno.UnsafePointer.of(bytes)),
+      true,
+    );
+    if (lengthAt !== undefined) this.setInt(lengthAt, bytes.length - 1);
+  }
+}
+
+/** Offsets in `struct ctx`, as the headers of clsync 0.4.5 lay it out on 64-bit Linux. */
+const Context = {
+  pid: 4,
+  flags: 31880,
+  label: 44192,
+  watchdir: 44200,
+  destdir: 44240,
+  watchdirwslash: 44256,
+  destdirwslash: 44264,
+  watchdirlen: 44312,
+  destdirlen: 44320,
+  handlerfpath: 44368,
+  size: 64 * 1024,
+} as const;
+
+/** The `struct ctx` that a handler's `init` gets: the fields that handlers read, and zeros. */
+export function context(settings: Settings): CMemory {
+  const { values, root, destination } = settings;
+  const memory = new CMemory(Context.size);
+  const withSlash = (path: string): string => path.replace(/\/?$/, "/");
+  memory.setInt(Context.pid, Deno.pid);
+  memory.setString(Context.label, values.text("label"));
+  memory.setString(Context.handlerfpath, settings.handler);
+  memory.setString(Context.watchdir, root, Context.watchdirlen);
+  memory.setString(Context.watchdirwslash, withSlash(root));
+  if (destination) {
+    memory.setString(Context.destdir, destination, Context.destdirlen);
+    memory.setString(Context.destdirwslash, withSlash(destination));
+  }
+  // A flag's index is its option's letter, or 512 and up for one that has none.
+  const flags: [number, number][] = [
+    ["M".charCodeAt(0), settings.usesRsync ? 6 : 7],
+    [
+      "p".charCodeAt(0),
+      Math.max(0, ["off", "safe", "full"].indexOf(values.text("threading"))),
+    ],
+    ["d".charCodeAt(0), values.number("debug")],
+    ["q".charCodeAt(0), values.number("quiet")],
+    ["v".charCodeAt(0), values.number("verbose")],
+    [512, values.number("have-recursive-sync")],
+    [514, values.number("rsync-prefer-include")],
+  ];
+  for (const [index, value] of flags) {
+    memory.setInt(Context.flags + 4 * index, value);
+  }
+  return memory;
+}
+
+const EventInfo = {
+  mask: 0,
+  flags: 4,
+  length: 8,
+  path: 16,
+  before: 24,
+  after: 28,
+  size: 32,
+} as const;
+const OBJECT_TYPES = { nothing: 1, file: 2, folder: 3 } as const;
+
+/** The array of `api_eventinfo_t` for a job. */
+export function eventInfos(job: Job, root: string): CMemory {
+  const memory = new CMemory(job.changes.length * EventInfo.size);
+  job.changes.forEach(({ path, mask, before }, index) => {
+    const at = index * EventInfo.size;
+    const info = peek(() => Deno.lstatSync(under(root, path)));
+    const after = !info ? "nothing" : info.isDirectory ? "folder" : "file";
+    const recursive = job.kind === "tree";
+    memory.setInt(at + EventInfo.mask, mask);
+    memory.setInt(at + EventInfo.flags, Number(recursive));
+    memory.setString(
+      at + EventInfo.path,
+      recursive ? under(root, path) : path,
+      at + EventInfo.length,
+    );
+    memory.setInt(at + EventInfo.before, OBJECT_TYPES[before]);
+    memory.setInt(at + EventInfo.after, OBJECT_TYPES[after]);
+  });
+  return memory;
+}

@@ -1,0 +1,104 @@
+import { namesIn, substitute } from "./substitute.ts";
+import type { Values } from "./values.ts";
+
+/** Far below any system's limit on arguments and environment together, 128 KiB at the least. */
+const MOST_ARGUMENT_BYTES = 96 * 1024;
+/** A pointer, a closing zero, and a `./` in front. */
+const BYTES_PER_ARGUMENT = 11;
+
+/** The arguments for a mode, as given or by default, with `%RSYNC-ARGS%` spelled out. */
+export function argumentTemplate(values: Values, recursive: boolean): string[] {
+  const excludes = !values.isOn("rsync-prefer-include");
+  const defaults: Record<string, string> = {
+    simple: "sync %label% %EVENT-MASK% %INCLUDE-LIST%",
+    direct: "%INCLUDE-LIST% %destination-dir%/",
+    shell: recursive
+      ? "initialsync %label% %INCLUDE-LIST%"
+      : "synclist %label% %INCLUDE-LIST-PATH%",
+    rsyncdirect: "%RSYNC-ARGS% %watch-dir%/ %destination-dir%/",
+    rsyncshell: `rsynclist %label% %INCLUDE-LIST-PATH%${
+      excludes ? " %EXCLUDE-LIST-PATH%" : ""
+    }`,
+  };
+  const rsyncArguments = [
+    "-aH",
+    "--delete",
+    ...excludes ? ["--exclude-from", "%EXCLUDE-LIST-PATH%"] : [],
+    "--include-from",
+    "%INCLUDE-LIST-PATH%",
+    "--exclude=*",
+  ];
+  const template = [
+    recursive ? values.handlerArguments("---") : [],
+    values.handlerArguments("--"),
+  ].find((given) => given.length > 0) ??
+    defaults[values.text("mode")]?.split(" ") ?? [];
+  return template.flatMap((word) =>
+    word === "%RSYNC-ARGS%" ? rsyncArguments : word
+  );
+}
+
+/** Whether any of the words holds `%name%`. */
+export function mentions(template: readonly string[], name: string): boolean {
+  return template.some((word) => namesIn(word).includes(name));
+}
+
+/** Fills a template in. A word with `%INCLUDE-LIST%` in it comes once for each path. */
+export function fillIn(
+  template: readonly string[],
+  paths: readonly string[],
+  lookup: (name: string) => string | undefined,
+): string[] {
+  return template.flatMap((word) => {
+    if (!mentions([word], "INCLUDE-LIST")) return substitute(word, lookup);
+    return paths.map((path) => {
+      const name = path.startsWith("-") ? `./${path}` : path;
+      return substitute(
+        word,
+        (it) => it === "INCLUDE-LIST" ? name : lookup(it),
+      );
+    });
+  });
+}
+
+/** Cuts a list into parts whose costs add up to no more than `limit`, unless one item alone does. */
+export function partition<T>(
+  items: readonly T[],
+  limit: number,
+  cost: (item: T) => number,
+): T[][] {
+  const parts: T[][] = [];
+  let spent = Infinity;
+  for (const item of items) {
+    const price = cost(item);
+    if (parts.length === 0 || spent + price > limit) {
+      parts.push([]);
+      spent = 0;
+    }
+    parts[parts.length - 1].push(item);
+    spent += price;
+  }
+  return parts;
+}
+
+const encoder = new TextEncoder();
+
+/** Cuts a list into parts that each fit on one command line of this template. */
+export function fitCommandLine<T extends { path: string }>(
+  template: readonly string[],
+  items: readonly T[],
+): T[][] {
+  const words = template.filter((word) => mentions([word], "INCLUDE-LIST"));
+  return partition(
+    items,
+    MOST_ARGUMENT_BYTES,
+    ({ path }) =>
+      words.reduce(
+        (sum, word) =>
+          sum +
+          encoder.encode(word.replace("%INCLUDE-LIST%", () => path)).length +
+          BYTES_PER_ARGUMENT,
+        0,
+      ),
+  );
+}
