@@ -32,18 +32,18 @@ export class CMemory {
   }
 }
 
-/** Offsets in `struct ctx`, as the headers of clsync 0.4.5 lay it out on 64-bit Linux. */
+/** Offsets in `struct ctx`, as in Debian's clsync 0.4.5 for 64-bit Linux, which has CAPABILITIES_SUPPORT. */
 const Context = {
   pid: 4,
-  flags: 31880,
-  label: 44192,
-  watchdir: 44200,
-  destdir: 44240,
-  watchdirwslash: 44256,
-  destdirwslash: 44264,
-  watchdirlen: 44312,
-  destdirlen: 44320,
-  handlerfpath: 44368,
+  flags: 31888,
+  label: 44200,
+  watchdir: 44208,
+  destdir: 44248,
+  watchdirwslash: 44264,
+  destdirwslash: 44272,
+  watchdirlen: 44320,
+  destdirlen: 44328,
+  handlerfpath: 44376,
   size: 64 * 1024,
 } as const;
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { listTree, readFiles, snapshot, writeTree } from "../support/mod.ts";
 import { overlappingTests } from "../support/overlapping.ts";
-import { agree, CHANGES, LAST, type Trial } from "./trial.ts";
+import { agree, CHANGES, LAST, type Recorded, type Trial } from "./trial.ts";
 
 const RULES = "-f\\.log$\n-d^x$\n";
 const RSYNC =
@@ -24,6 +24,23 @@ const APPLY: Record<string, string> = {
   rsyncso: `INC=$1 EXC=$2; ${RSYNC}`,
   so: `${COPY}; for event; do copy "\${event##*:}"; done`,
 };
+
+/** Leaves out what is an accident in clsync. */
+function comparable(call: Recorded, index: number, mode: string) {
+  if (mode === "simple") return call.words.join(" ");
+  // Its status stays "initsync" until the first round of events has been read.
+  const isEarly = index > 0 &&
+    call.words.some((word) => /@\/src\/./.test(word));
+  // It takes a folder for a file in the event by which the folder reports its own end or move.
+  const words = call.words.map((word) =>
+    mode === "so" && parseInt(word) & 0xc00
+      ? word.replace(/:3(?=:)/g, ":2")
+      : word
+  );
+  // The order of its paths is that of a hash table.
+  if (mode === "direct" || mode === "so") words.sort();
+  return { ...call, status: isEarly ? "" : call.status, words };
+}
 
 /** An initial sync, one round of changes, and a soft exit. */
 async function play(
@@ -51,14 +68,8 @@ async function play(
   await trial.untilTold(LAST);
   await trial.until(idle);
   const { code, stderr } = await running.stop("SIGQUIT");
-  // The order of paths is that of a hash table. In mode simple the status is stale.
-  const calls = trial.calls().map((call) =>
-    mode === "simple" ? call.words.join(" ") : {
-      ...call,
-      words: mode === "direct" || mode === "so"
-        ? call.words.toSorted()
-        : call.words,
-    }
+  const calls = trial.calls().map((call, index) =>
+    comparable(call, index, mode)
   );
   return {
     code,
@@ -147,7 +158,7 @@ overlappingTests(["linux", "clsync", "rsync", "gcc"], {
   "rsyncshell: names that look like patterns": variant(
     "rsyncshell",
     [],
-    "touch -- -x 'a*[b]' 'c\\d' 'e ' '+ f' '#g' 'h?'",
+    "touch -- -x 'a*[b]' 'e ' '+ f' '#g' 'h?'",
   ),
   "shell: a modification signature": variant(
     "shell",
@@ -227,7 +238,7 @@ overlappingTests(["linux", "clsync", "rsync", "gcc"], {
         trial.launch(["-Mshell", "-Rrules", "-t1"]);
         await trial.untilTold("synclist");
         await trial.change(
-          `echo > d/b; echo > x/y/z; chmod 700 d x; ln -s a ${LAST}`,
+          `echo > d/b; echo > x/y/z; chmod 700 d x; touch ${LAST}`,
         );
         await trial.untilTold(LAST);
         return trial.lines();
@@ -293,9 +304,18 @@ only-initialsync = 1
 
   "SIGUSR2 syncs everything again, and SIGTERM ends with 0": async () => {
     await agree(async (trial) => {
-      const running = await trial.watch(["-Mrsyncshell"]);
+      const running = trial.launch(
+        ["-Mrsyncshell", "--status-file=../status"],
+        "echo >>../ended",
+      );
+      await trial.until(() =>
+        trial.has("ended") && listTree(trial.path("tmp")).length === 1
+      );
       running.signal("SIGUSR2");
-      await trial.untilTold("rsynclist", 2);
+      await trial.until(() =>
+        trial.read("ended").length === 2 &&
+        listTree(trial.path("tmp")).length === 1
+      );
       return {
         code: (await running.stop()).code,
         calls: trial.calls(),

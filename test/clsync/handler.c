@@ -20,10 +20,9 @@ extern int apievinfo2rsynclist(void *, FILE *, int, struct event *);
 static char *context;
 static char script[4096];
 
-/* The real clsync runs this too, which is what checks the offsets. Debian's build has one more
-   field ahead of these than its own headers show. */
+/* The real clsync runs this too, which is what checks the offsets. */
 static const char *text_at(size_t offset) {
-  return *(const char **)(context + offset + SHIFT);
+  return *(const char **)(context + offset);
 }
 
 static int record(char **words) {
@@ -40,10 +39,10 @@ static int record(char **words) {
 
 int clsyncapi_init(void *given, void *indexes) {
   context = given;
-  snprintf(script, sizeof script, "%s/../record", text_at(44200));
+  snprintf(script, sizeof script, "%s/../record", text_at(44208));
   _warning(__func__, "version %d, label %s, from %s to %s, mode %d", clsyncapi_getapiversion(),
-           text_at(44192), text_at(44256), text_at(44240),
-           ((int *)(context + 31880 + SHIFT))['M']);
+           text_at(44200), text_at(44264), text_at(44248),
+           ((int *)(context + 31888))['M']);
 #ifdef UNOFFERED
   apievinfo2rsynclist(indexes, stdout, 0, NULL);
 #endif

@@ -165,7 +165,6 @@ export class Trial extends Sandbox {
   /** Builds handler.c into a library, with these `-D` flags. */
   async library(...flags: string[]): Promise<string> {
     const path = this.path("handler.so");
-    flags.push(`-DSHIFT=${this.isOracle ? 8 : 0}`);
     const source = `${import.meta.dirname}/handler.c`;
     await this.ok(["-shared", "-fPIC", ...flags, "-o", path, source], {
       program: "gcc",
