@@ -3,6 +3,7 @@ import {
   bytesOf,
   contains,
   type Expression,
+  sequence,
   type Side,
 } from "./expression.ts";
 
@@ -17,6 +18,12 @@ type Node =
   }
   | { kind: "accept"; rule: number };
 
+/** A rule's expression as a row of parts. */
+interface Strand {
+  parts: readonly Expression[];
+  rule: number;
+}
+
 /** Where matching stands after some bytes. */
 interface State<Rule> {
   nodes: Int32Array;
@@ -26,7 +33,9 @@ interface State<Rule> {
 }
 
 /** How many numbers the remembered states may hold before they are forgotten. */
-const MAX_REMEMBERED = 1 << 19;
+const MAX_REMEMBERED = 1 << 20;
+/** Sharing recurses, so it has to end somewhere. */
+const MAX_SHARED_PARTS = 100;
 /** The range edges of `[0-9A-Z_a-z]`. */
 const WORD: ByteSet = [48, 58, 65, 91, 95, 96, 97, 123];
 const UNKNOWN = 0;
@@ -60,11 +69,11 @@ export class Automaton<Rule extends { expression: Expression }> {
 
   constructor(rules: readonly Rule[]) {
     this.#rules = rules;
-    this.#entries = Int32Array.from(
-      rules,
-      ({ expression }, rule) =>
-        this.#compile(expression, this.#add({ kind: "accept", rule })),
-    );
+    const strands = rules.map(({ expression }, rule) => ({
+      parts: expression.kind === "sequence" ? expression.parts : [expression],
+      rule,
+    }));
+    this.#entries = Int32Array.of(this.#compileAll(strands, 0));
     this.#visited = new Float64Array(this.#nodes.length);
     this.#width = this.#assignColumns();
     this.#forget();
@@ -91,6 +100,25 @@ export class Automaton<Rule extends { expression: Expression }> {
 
   #add(node: Node): number {
     return this.#nodes.push(node) - 1;
+  }
+
+  /**
+   * Adds the nodes for rules from one of their parts on. Those that begin alike share that
+   * beginning, so a hundred rules like `*.o` cost one node until a dot comes.
+   */
+  #compileAll(strands: readonly Strand[], from: number): number {
+    const branches: number[] = [];
+    for (const [part, alike] of Map.groupBy(strands, (s) => s.parts.at(from))) {
+      if (part && alike.length > 1 && from < MAX_SHARED_PARTS) {
+        branches.push(this.#compile(part, this.#compileAll(alike, from + 1)));
+        continue;
+      }
+      for (const { parts, rule } of alike) {
+        const accept = this.#add({ kind: "accept", rule });
+        branches.push(this.#compile(sequence(parts.slice(from)), accept));
+      }
+    }
+    return this.#add({ kind: "fork", branches });
   }
 
   /** Adds nodes that match the expression and go on to `next`. Returns the first of them. */
@@ -167,7 +195,8 @@ export class Automaton<Rule extends { expression: Expression }> {
         reached.push(node.next);
       }
     }
-    const nodes = Int32Array.from(new Set(reached)).sort();
+    const nodes = new Int32Array(reached).sort()
+      .filter((node, at, all) => node !== all[at - 1]);
     if (this.#remembered > MAX_REMEMBERED) {
       this.#forget();
       return this.#stateFor(nodes, side);

@@ -1,6 +1,6 @@
-import { ANYTHING, type Expression, sequence } from "./expression.ts";
+import { ANYTHING, type Expression } from "./expression.ts";
 import type { Pattern } from "./filter.ts";
-import { ANY_FOLDERS, parseGlob, SLASH, STAR } from "./glob.ts";
+import { ANY_FOLDERS, isSlash, parseGlob, SLASH, STAR } from "./glob.ts";
 import { GlobList, type GlobRule } from "./glob_list.ts";
 
 /** Drops the spaces at the end, but for one that a backslash protects. */
@@ -18,13 +18,15 @@ function trimSpaces(text: string): string {
 function resolveStars(parts: readonly Expression[]): Expression[] {
   const resolved: Expression[] = [];
   for (let at = 0; at < parts.length; at++) {
-    const startsName = at === 0 || parts[at - 1] === SLASH;
+    const startsName = at === 0 || isSlash(parts[at - 1]);
+    const endsName = at === parts.length - 1 || isSlash(parts[at + 1]);
     if (parts[at] !== ANYTHING) resolved.push(parts[at]);
-    else if (startsName && at === parts.length - 1) resolved.push(ANYTHING);
-    else if (startsName && parts[at + 1] === SLASH) {
+    else if (!startsName || !endsName) resolved.push(STAR);
+    else if (parts[at + 1] !== SLASH) resolved.push(ANYTHING);
+    else {
       resolved.push(ANY_FOLDERS);
       at++;
-    } else resolved.push(STAR);
+    }
   }
   return resolved;
 }
@@ -39,7 +41,7 @@ export function parseGitRule(rule: Pattern): GlobRule | null {
   const parts = parseGlob(glob.startsWith("/") ? glob.slice(1) : glob);
   if (!parts?.length) return null;
   return {
-    expression: sequence(resolveStars(parts)),
+    parts: resolveStars(parts),
     subject: glob.includes("/") ? "path" : "name",
     foldersOnly,
     verdict: { excluded, rule },

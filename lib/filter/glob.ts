@@ -10,6 +10,8 @@ import {
 } from "./expression.ts";
 
 export const SLASH: Expression = literal("/");
+/** git treats stars before `\/` differently. */
+const ESCAPED_SLASH: Expression = { ...SLASH };
 const NAME_BYTE: Expression = oneOf((byte) => byte !== "/");
 /** What `*` stands for. Two or more stars are read as `ANYTHING`. */
 export const STAR: Expression = repeat(NAME_BYTE);
@@ -19,6 +21,10 @@ export const ANY_FOLDERS: Expression = repeat(
   0,
   1,
 );
+
+export function isSlash(part: Expression | undefined): boolean {
+  return part === SLASH || part === ESCAPED_SLASH;
+}
 
 /** Reads the class that opens before `start`. Null if it never closes or names an unknown class. */
 function parseClass(
@@ -77,8 +83,10 @@ export function parseGlob(text: string): Expression[] | null {
       if (!found) return null;
       parts.push(found.part);
       at = found.end;
+    } else if (glob[at] === "\\") {
+      if (++at === glob.length) return null;
+      parts.push(glob[at] === "/" ? ESCAPED_SLASH : literal(glob[at]));
     } else {
-      if (glob[at] === "\\" && ++at === glob.length) return null;
       parts.push(literal(glob[at]));
     }
   }

@@ -12,6 +12,7 @@ import {
 
 /** What can be wrong with an expression, with the number that glibc's `regcomp` has for it. */
 const FAULTS = {
+  pattern: [2, "it ends in a ["],
   collation: [3, "a collating element is not one character"],
   className: [4, "a character class has an unknown name"],
   escape: [5, "it ends in a backslash"],
@@ -99,10 +100,8 @@ class Parser {
 
   #counted(piece: Expression): Expression {
     const end = this.source.indexOf("}", this.#at);
-    const inside = this.source.slice(this.#at, end < 0 ? undefined : end);
-    if (end < 0 && !/^[^,]*[^\d,][^,]*,|,.*,/.test(inside.slice(0, 64))) {
-      throw new RegexError("brace");
-    }
+    if (end < 0) throw new RegexError("brace");
+    const inside = this.source.slice(this.#at, end);
     if (!/^(\d+|\d*,\d*)$/.test(inside)) throw new RegexError("count");
     this.#at = end + 1;
     const [low, high = low] = inside.split(",");
@@ -129,6 +128,7 @@ class Parser {
 
   #bracket(): Expression {
     const negated = this.#take("^");
+    if (this.#at === this.source.length) throw new RegexError("pattern");
     const tests: ((byte: string) => boolean)[] = [];
     const atRange = () => /^-[^\]]/.test(this.source.substr(this.#at, 2));
     do {

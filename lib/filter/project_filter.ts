@@ -30,8 +30,7 @@ interface IgnoreFile {
   lines: Pattern[];
   /** Where the part of a path that lies below the file's folder begins. */
   start: number;
-  /** Compiled at first use. */
-  list: GlobList | null;
+  list: GlobList;
 }
 
 /** What holds for every entry of one folder. */
@@ -87,7 +86,6 @@ class LayeredFilter implements ProjectFilter {
     const clsync = folder.closedBy ?? this.#clsyncVerdict(path, isFolder);
     if (clsync?.excluded) return clsync;
     for (const file of folder.ignoreFiles) {
-      file.list ??= gitRules(file.lines);
       const git = file.list.judge(path, file.start, nameStart, isFolder);
       if (git) return git;
     }
@@ -108,7 +106,7 @@ class LayeredFilter implements ProjectFilter {
     }
     const start = prefix.length;
     if (lines.length === 0) this.#ignoreFiles.delete(prefix);
-    else this.#ignoreFiles.set(prefix, { lines, start, list: null });
+    else this.#ignoreFiles.set(prefix, { lines, start, list: gitRules(lines) });
     this.#lastFolder = null;
     return !sameRules;
   }
@@ -152,8 +150,8 @@ class LayeredFilter implements ProjectFilter {
 }
 
 /**
- * Makes a project's filter. Throws a UserError for a clsync rule that cannot be used, as
- * `setIgnoreFile` does for a file of more than `MAX_TEXT_BYTES`, whose earlier rules then stay.
+ * Makes a project's filter. Throws a UserError for rules that cannot be used, as
+ * `setIgnoreFile` does for a file that is past the limits, whose earlier rules then stay.
  */
 export function createFilter(rules: FilterRules): ProjectFilter {
   return new LayeredFilter(rules);

@@ -1,17 +1,11 @@
-import {
-  ANYTHING,
-  bytesOf,
-  type Expression,
-  literal,
-  sequence,
-} from "./expression.ts";
+import { ANYTHING, bytesOf, type Expression, literal } from "./expression.ts";
 import type { Pattern } from "./filter.ts";
-import { ANY_FOLDERS, parseGlob, SLASH } from "./glob.ts";
+import { ANY_FOLDERS, isSlash, parseGlob } from "./glob.ts";
 import { GlobList, type GlobRule } from "./glob_list.ts";
 
 /** Lets a pattern begin at any folder. Leading stars and their slash may then stand for nothing. */
 function unanchor(parts: readonly Expression[]): Expression[] {
-  const optional = parts[0] === ANYTHING && parts[1] === SLASH;
+  const optional = parts[0] === ANYTHING && isSlash(parts[1]);
   return [ANY_FOLDERS, ...parts.slice(optional ? 2 : 0)];
 }
 
@@ -29,16 +23,18 @@ function parseRsyncRule(rule: Pattern): GlobRule[] {
     : Array.from(bytesOf(body), literal);
   if (!parts?.length) return [];
   if (!glob.includes("/") && !glob.includes("**")) {
-    const expression = sequence(parts);
-    return [{ expression, subject: "name", foldersOnly, verdict }];
+    return [{ parts, subject: "name", foldersOnly, verdict }];
   }
+  // rsync counts the slashes to know how many names to compare, those in a class too.
+  const miscounts = body.split("/").length - 1 !== parts.filter(isSlash).length;
+  if (miscounts && !anchored && !glob.includes("**")) return [];
   const pathRule = (parts: Expression[], foldersOnly: boolean): GlobRule => ({
-    expression: sequence(anchored ? parts : unanchor(parts)),
+    parts: anchored ? parts : unanchor(parts),
     subject: "path",
     foldersOnly,
     verdict,
   });
-  const coversItsFolder = glob.endsWith("***") && parts.at(-2) === SLASH;
+  const coversItsFolder = glob.endsWith("***") && isSlash(parts.at(-2));
   return coversItsFolder
     ? [pathRule(parts, foldersOnly), pathRule(parts.slice(0, -2), true)]
     : [pathRule(parts, foldersOnly)];
