@@ -14,6 +14,15 @@ async function run(args: string[]): Promise<number> {
     const { runRemote } = await import("./remote.ts");
     return await runRemote(args.slice(1));
   }
+  if (args[0] === "--supervised") {
+    const { runSupervised } = await import("./lib/client/supervisor_child.ts");
+    return await runSupervised();
+  }
+  if (args[0] === "--background-process") {
+    const { runBackground } = await import("./lib/control/background.ts");
+    const { logLines } = await import("./lib/cli/log_lines.ts");
+    return await runBackground(logLines);
+  }
   const { dispatch } = await import("./lib/cli/dispatch.ts");
   return await dispatch(args);
 }
@@ -21,9 +30,6 @@ async function run(args: string[]): Promise<number> {
 try {
   Deno.exit(await run(Deno.args));
 } catch (error) {
-  // Line by line, since an error may list several problems.
-  for (const line of `sicksync: ${describeError(error)}`.split("\n")) {
-    stderr.line(printable(line));
-  }
+  stderr.line(printable(`sicksync: ${describeError(error)}`));
   Deno.exit(error instanceof UserError ? error.exitCode : Exit.unsynced);
 }

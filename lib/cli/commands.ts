@@ -5,12 +5,28 @@ export const COMMANDS: ReadonlyMap<string, () => Promise<Command>> = new Map<
   string,
   () => Promise<Command>
 >([
+  ["start", async () => (await import("./start.ts")).start],
+  ["once", async () => (await import("./once.ts")).once],
+  ["status", async () => (await import("./status.ts")).status],
+  ["flush", async () => (await import("./flush.ts")).flush],
+  ["pause", async () => (await import("./pause.ts")).pause],
+  ["resume", async () => (await import("./pause.ts")).resume],
+  ["stop", async () => (await import("./stop.ts")).stop],
+  ["logs", async () => (await import("./logs.ts")).logs],
+  ["verify", async () => (await import("./verify.ts")).verify],
+  ["trash list", async () => (await import("./trash_list.ts")).trashList],
+  [
+    "trash restore",
+    async () => (await import("./trash_restore.ts")).trashRestore,
+  ],
   ["init", async () => (await import("./init.ts")).init],
   ["add", async () => (await import("./add.ts")).add],
   ["remove", async () => (await import("./remove.ts")).remove],
   ["list", async () => (await import("./list.ts")).list],
   ["config", async () => (await import("./config.ts")).config],
   ["why", async () => (await import("./why.ts")).why],
+  ["doctor", async () => (await import("./doctor.ts")).doctor],
+  ["completions", async () => (await import("./completions.ts")).completions],
   ["help", async () => (await import("./help.ts")).help],
 ]);
 
@@ -21,3 +37,15 @@ export const OLDER_NAMES: ReadonlyMap<string, string> = new Map([
   ["rm", "remove"],
   ["info", "list"],
 ]);
+
+/** The words that name a command, or a group of them such as `trash`. */
+export function firstWords(): string[] {
+  return [...new Set([...COMMANDS.keys()].map((name) => name.split(" ")[0]))];
+}
+
+/** The words that may follow a group's name. */
+export function subcommandsOf(group: string): string[] {
+  return [...COMMANDS.keys()]
+    .filter((name) => name.startsWith(`${group} `))
+    .map((name) => name.slice(group.length + 1));
+}

@@ -1,30 +1,52 @@
-import { Exit, type ExitCode, UserError } from "../system/errors.ts";
+import { BUILD_ID, PLATFORM, VERSION } from "../system/build_info.ts";
+import { Exit, type ExitCode } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
-import { COMMANDS, OLDER_NAMES } from "./commands.ts";
-import {
-  asksForHelp,
-  parseArguments,
-  tokenize,
-  UnknownFlag,
-} from "./parse_arguments.ts";
+import { COMMANDS, OLDER_NAMES, subcommandsOf } from "./commands.ts";
+import { asksForHelp, parseArguments, tokenize } from "./parse_arguments.ts";
+import { SYNC_FLAGS } from "./run_flags.ts";
 
-/** Runs the command that the arguments name. */
+/** The command that a line names, or null if it names none, and the arguments that are left. */
+function findCommand(args: string[]): { name: string | null; rest: string[] } {
+  // Flags may come first, so their values must not be taken for the command.
+  const [first, second] = tokenize(args, SYNC_FLAGS)
+    .filter((token) => token.kind === "operand");
+  if (!first || first.afterDashes) return { name: null, rest: args };
+  const name = OLDER_NAMES.get(first.text) ?? first.text;
+  if (second && COMMANDS.has(`${name} ${second.text}`)) {
+    return {
+      name: `${name} ${second.text}`,
+      rest: args.toSpliced(second.index, 1).toSpliced(first.index, 1),
+    };
+  }
+  return COMMANDS.has(name) || subcommandsOf(name).length > 0
+    ? { name, rest: args.toSpliced(first.index, 1) }
+    : { name: null, rest: args };
+}
+
+/** Runs the command that the arguments name, or `start` if they name none. */
 export async function dispatch(args: string[]): Promise<ExitCode> {
-  const [first] = tokenize(args, {}).filter((t) => t.kind === "operand");
-  const name = first ? OLDER_NAMES.get(first.text) ?? first.text : "help";
-  const load = COMMANDS.get(name);
-  if (!load) throw new UserError(`Unknown command ${name}`, "See --help.");
-  const command = await load();
-  const rest = args.filter((_, index) => index !== first?.index);
-  if (asksForHelp(rest, command.flags)) {
-    stdout.line((await import("./help.ts")).commandHelp(name, command));
+  if (args[0] === "--version" || args[0] === "-V") {
+    stdout.line(`sicksync ${VERSION} (build ${BUILD_ID}, ${PLATFORM})`);
     return Exit.ok;
   }
+  const { name, rest } = findCommand(args);
+  const command = await COMMANDS.get(name ?? "start")?.();
+  if (asksForHelp(rest, command?.flags ?? {})) {
+    const { commandHelp, overview } = await import("./help.ts");
+    stdout.line(
+      name && command ? commandHelp(name, command) : await overview(name ?? ""),
+    );
+    return Exit.ok;
+  }
+  if (!command) {
+    const { unknownSubcommand } = await import("./suggestions.ts");
+    throw unknownSubcommand(name ?? "", rest[0]);
+  }
   try {
-    const { flags, operands } = parseArguments(name, command, rest);
+    const { flags, operands } = parseArguments(name ?? "start", command, rest);
     return await command.run(flags, operands);
   } catch (error) {
-    if (!(error instanceof UnknownFlag)) throw error;
-    throw new UserError(error.message, `See "sicksync ${name} --help".`);
+    const { withSuggestion } = await import("./suggestions.ts");
+    throw await withSuggestion(error, name, command, rest);
   }
 }

@@ -1,7 +1,7 @@
 import { Exit } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { type Command, defineCommand, type Flag } from "./command.ts";
-import { COMMANDS } from "./commands.ts";
+import { COMMANDS, firstWords } from "./commands.ts";
 import { terminalSize, wrap } from "./layout.ts";
 
 const MAX_WIDTH = 100;
@@ -88,7 +88,7 @@ export const help = defineCommand({
   summary: "Explain a command",
   usage: ["[COMMAND]"],
   operands: { max: 2 },
-  completes: [...new Set([...COMMANDS.keys()].map((key) => key.split(" ")[0]))],
+  completes: firstWords(),
   flags: {},
   examples: ["sicksync help flush"],
   async run(_flags, words) {

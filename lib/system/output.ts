@@ -1,5 +1,7 @@
+import { sleep } from "./bell.ts";
 import { errorCode } from "./errors.ts";
 
+const RETRY_MS = 2;
 const encoder = new TextEncoder();
 const nap = new Int32Array(new SharedArrayBuffer(4));
 
@@ -25,15 +27,29 @@ export class Output {
       try {
         rest = rest.subarray(this.#stream.writeSync(rest));
       } catch (error) {
-        // ssh leaves a descriptor that it shares with us non-blocking.
-        if (errorCode(error) === "EAGAIN") {
-          Atomics.wait(nap, 0, 0, 2);
-          continue;
-        }
-        this.#closed = true;
-        this.onClosed?.();
+        if (this.#mayRetry(error)) Atomics.wait(nap, 0, 0, RETRY_MS);
       }
     }
+  }
+
+  /** Like `write`, but other work goes on while the reader takes its time. One call at a time. */
+  async writeLater(text: string): Promise<void> {
+    let rest: Uint8Array = encoder.encode(text);
+    while (rest.length > 0 && !this.#closed) {
+      try {
+        rest = rest.subarray(await this.#stream.write(rest));
+      } catch (error) {
+        if (this.#mayRetry(error)) await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  #mayRetry(error: unknown): boolean {
+    // Another program that shares the descriptor may have made it non-blocking.
+    if (errorCode(error) === "EAGAIN") return true;
+    this.#closed = true;
+    this.onClosed?.();
+    return false;
   }
 
   line(text = ""): void {

@@ -1,0 +1,66 @@
+import type { ProjectStatus } from "../client/events.ts";
+import type { RunProxy } from "../client/supervisor_proxy.ts";
+import type { Order } from "../client/supervisor_run.ts";
+import type { Entry } from "../control/registry.ts";
+import { type Chosen, reachRun } from "../control/running.ts";
+import { stderr } from "../system/output.ts";
+import { printable } from "../system/printable.ts";
+import type { FlagTable } from "./command.ts";
+
+/** What the commands that talk to running projects have in common. */
+export const CONTROL_USAGE = {
+  usage: ["[ALIAS...]"],
+  completes: "aliases",
+} as const;
+
+export const CONTROL_FLAGS = {
+  all: { short: "ag", help: "Every running project" },
+} as const satisfies FlagTable;
+
+export const WHICH_PROJECTS =
+  "With no alias this is about the project here, or else all that run. A project started as SOURCE DEST has its folder's name for an alias.";
+
+/** How long a process gets to answer an order that takes no time. */
+export const ANSWER_MS = 10_000;
+
+export function complain(message: string): void {
+  stderr.line(printable(`sicksync: ${message}`));
+}
+
+/** Says which of the projects do not run. Returns whether all do, and there is one. */
+export function allAreRunning({ running, stopped }: Chosen): boolean {
+  for (const { alias } of stopped) complain(`${alias} is not running.`);
+  if (running.length + stopped.length === 0) complain("No project is running.");
+  return stopped.length === 0 && running.length > 0;
+}
+
+/** Connects to a project. Null, after saying so, when its process has gone. */
+export async function connect(entry: Entry): Promise<RunProxy | null> {
+  const proxy = await reachRun(entry, {
+    report(event): void {
+      if (event.type === "error") complain(`${entry.alias}: ${event.message}`);
+    },
+  });
+  if (!proxy) complain(`${entry.alias} is not running.`);
+  return proxy;
+}
+
+export function complainOfSilence({ alias, pid }: Entry): void {
+  complain(
+    `${alias} does not answer. If its process is suspended, continue it with "kill -CONT ${pid}"; else end it with "kill ${pid}".`,
+  );
+}
+
+/** Gives an order and returns the status after it. Null, after saying why, if it was not carried out. */
+export async function give(
+  entry: Entry,
+  order: Order,
+): Promise<ProjectStatus | null> {
+  const proxy = await connect(entry);
+  if (!proxy) return null;
+  const deadline = AbortSignal.timeout(ANSWER_MS);
+  if (await proxy.obey(order, deadline)) return proxy.status;
+  if (deadline.aborted) complainOfSilence(entry);
+  else if (!proxy.failed) complain(`${entry.alias} has stopped.`);
+  return null;
+}

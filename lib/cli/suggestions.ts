@@ -1,0 +1,79 @@
+import { closest, didYouMean } from "../config/did_you_mean.ts";
+import { UnknownAlias } from "../config/project_list.ts";
+import { UserError } from "../system/errors.ts";
+import { statOf } from "../tree/stat.ts";
+import type { Command } from "./command.ts";
+import { COMMANDS, firstWords, subcommandsOf } from "./commands.ts";
+import { tokenize, UnknownFlag } from "./parse_arguments.ts";
+
+export function unknownSubcommand(group: string, word?: string): UserError {
+  const known = subcommandsOf(group);
+  const forms = known.map((name) => `"sicksync ${group} ${name}"`);
+  return new UserError(
+    word ? `There is no command "${group} ${word}"` : `${group} needs more`,
+    (word && didYouMean(word, known)) || `Use ${forms.join(" or ")}.`,
+  );
+}
+
+async function cureForFlag(
+  written: string,
+  name: string | null,
+  command: Command,
+): Promise<string> {
+  const flags = [...Object.keys(command.flags), "help", "version"];
+  const meant = didYouMean(written, flags.map((flag) => `--${flag}`));
+  if (meant && written.length > 2 && !meant.includes(`"${written}"`)) {
+    return meant;
+  }
+  const help = `See "sicksync ${name ? `${name} ` : ""}--help".`;
+  for (const [other, load] of COMMANDS) {
+    if (Object.hasOwn((await load()).flags, written.slice(2))) {
+      return `It belongs to "sicksync ${other}". ${help}`;
+    }
+  }
+  return help;
+}
+
+/**
+ * The error to show in place of one that a typo may have caused, or else the same error.
+ * `name` is null when the line named no command, so that its first word may be a mistyped one.
+ */
+export async function withSuggestion(
+  error: unknown,
+  name: string | null,
+  command: Command,
+  args: string[],
+): Promise<unknown> {
+  if (!(error instanceof UnknownFlag || error instanceof UserError)) {
+    return error;
+  }
+  const word = tokenize(args, command.flags)
+    .find((token) => token.kind === "operand")?.text;
+  if (name === null && word !== undefined) {
+    const unknown = error instanceof UnknownAlias && error.alias === word;
+    const aliases = unknown ? error.known : [];
+    const meant = closest(word, [...aliases, ...firstWords()]);
+    const doubtful = unknown || error instanceof UnknownFlag ||
+      error.message.startsWith(`"${word}"`);
+    if (doubtful && meant && meant !== word && !/[/:]/.test(word)) {
+      return new UserError(
+        `There is no command or project "${word}"`,
+        `Did you mean "${meant}"?`,
+      );
+    }
+    if (unknown) {
+      return new UserError(
+        `There is no command or project "${word}"`,
+        statOf(word, true)?.kind === "folder"
+          ? `Write ./${word} for the folder.`
+          : 'See "sicksync --help" and "sicksync list".',
+      );
+    }
+  }
+  return error instanceof UnknownFlag
+    ? new UserError(
+      error.message,
+      await cureForFlag(error.written, name, command),
+    )
+    : error;
+}

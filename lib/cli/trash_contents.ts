@@ -1,0 +1,58 @@
+import type { Links } from "../client/links.ts";
+import { listTrash } from "../client/trash.ts";
+import { didYouMean } from "../config/did_you_mean.ts";
+import type {
+  DestinationConfig,
+  ProjectConfig,
+} from "../config/project_config.ts";
+import { describeError, UserError } from "../system/errors.ts";
+import { stderr } from "../system/output.ts";
+import { printable } from "../system/printable.ts";
+
+/** One kept version of a file. */
+export type Kept = Awaited<ReturnType<typeof listTrash>>[number] & {
+  destination: DestinationConfig;
+};
+
+export const FROM_FLAG = {
+  from: { value: "DEST", help: "Only this destination or host" },
+} as const;
+
+/** A project's destinations, or those that `--from` names. */
+export function destinationsOf(
+  config: ProjectConfig,
+  from: string | undefined,
+): DestinationConfig[] {
+  const found = config.destinations.filter(({ target, host }) =>
+    from === undefined || from === target || from === host?.hostname
+  );
+  if (found.length > 0) return found;
+  const targets = config.destinations.map(({ target }) => target);
+  throw new UserError(
+    `${config.alias} has no destination "${from}"`,
+    didYouMean(from ?? "", targets) ?? `It has ${targets.join(", ")}.`,
+  );
+}
+
+/** What the destinations keep, oldest first. One that cannot be read is reported, and clears `complete`. */
+export async function readTrash(
+  config: ProjectConfig,
+  destinations: DestinationConfig[],
+  links: Links,
+): Promise<{ kept: Kept[]; complete: boolean }> {
+  let complete = true;
+  const lists = await Promise.all(destinations.map(async (destination) => {
+    try {
+      const items = await listTrash(config, destination, links);
+      return items.map((item) => ({ ...item, destination }));
+    } catch (error) {
+      complete = false;
+      stderr.line(
+        printable(`${destination.target}: error: ${describeError(error)}`),
+      );
+      return [];
+    }
+  }));
+  const kept = lists.flat().sort((a, b) => a.trashedAt - b.trashedAt);
+  return { kept, complete };
+}

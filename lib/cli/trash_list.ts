@@ -1,0 +1,71 @@
+import { Links } from "../client/links.ts";
+import { loadProject, selectProjects } from "../config/load.ts";
+import { Exit } from "../system/errors.ts";
+import { stdout } from "../system/output.ts";
+import { printable } from "../system/printable.ts";
+import { defineCommand } from "./command.ts";
+import { jsonText } from "./json_text.ts";
+import { formatBytes, formatTime } from "./quantities.ts";
+import { PROJECT_USAGE } from "./run_flags.ts";
+import {
+  destinationsOf,
+  FROM_FLAG,
+  type Kept,
+  readTrash,
+} from "./trash_contents.ts";
+
+function show(kept: Kept[], verbose: boolean): void {
+  for (
+    const [target, items] of Map.groupBy(kept, (k) => k.destination.target)
+  ) {
+    stdout.line(printable(target));
+    for (const { id, path, size, trashedAt, storedAt } of items) {
+      const figures = [formatTime(trashedAt), formatBytes(size).padStart(6)];
+      stdout.line(printable(`  ${[...figures, id, path].join("  ")}`));
+      if (verbose) stdout.line(printable(`    kept as ${storedAt}`));
+    }
+  }
+}
+
+export const trashList = defineCommand({
+  summary: "List the files that destinations have kept",
+  details: [
+    "Before sicksync deletes or overwrites a file that it did not write, it moves the file to a trash on that machine. " +
+    "Each line has the time, size, id and path of one kept version.",
+  ],
+  usage: PROJECT_USAGE,
+  completes: "projects",
+  flags: {
+    all: { short: "ag", help: "Every active project" },
+    ...FROM_FLAG,
+    verbose: { short: "v", help: "Show where each file is kept" },
+    json: { help: "Print a line of JSON for each file" },
+  },
+  examples: ["sicksync trash list web"],
+  async run(flags, operands) {
+    const { projects } = await selectProjects(operands, { all: flags.all });
+    const links = new Links();
+    let complete = true;
+    let count = 0;
+    try {
+      for (const ref of projects) {
+        const config = await loadProject(ref);
+        const destinations = destinationsOf(config, flags.from);
+        const trash = await readTrash(config, destinations, links);
+        complete &&= trash.complete;
+        count += trash.kept.length;
+        if (!flags.json) show(trash.kept, flags.verbose);
+        for (const { destination, ...item } of flags.json ? trash.kept : []) {
+          const { target } = destination;
+          stdout.line(jsonText({ project: ref.alias, target, ...item }));
+        }
+      }
+    } finally {
+      await links.close();
+    }
+    if (complete && count === 0 && !flags.json) {
+      stdout.line("The trash is empty.");
+    }
+    return complete ? Exit.ok : Exit.unsynced;
+  },
+});

@@ -1,0 +1,145 @@
+import { dirname, relative, resolve } from "node:path";
+import { Links } from "../client/links.ts";
+import { restoreTrash } from "../client/trash.ts";
+import { didYouMean } from "../config/did_you_mean.ts";
+import { loadProject, selectProjects } from "../config/load.ts";
+import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
+import type { ProjectConfig } from "../config/project_config.ts";
+import { Exit, type ExitCode, UserError } from "../system/errors.ts";
+import { describeFileError } from "../system/file_errors.ts";
+import { stderr, stdout } from "../system/output.ts";
+import { printable } from "../system/printable.ts";
+import { isSafePath, isWithin, nameOf } from "../tree/paths.ts";
+import { statOf } from "../tree/stat.ts";
+import { defineCommand } from "./command.ts";
+import { placeFor } from "./restore_place.ts";
+import {
+  destinationsOf,
+  FROM_FLAG,
+  type Kept,
+  readTrash,
+} from "./trash_contents.ts";
+
+/** The newest version of each file at or under the path, which counts from here or else from the source. */
+function choose(
+  kept: Kept[],
+  typed: string,
+  source: string,
+): { path: string; files: Kept[] } {
+  const bases = [realPath(source), source];
+  const paths = [currentFolder(), source].flatMap((from) =>
+    bases.map((base) => relative(base, resolve(from, typed)))
+  );
+  for (const path of paths) {
+    const versions = kept.filter((item) => isWithin(item.path, path));
+    const newest = new Map(versions.map((item) => [item.path, item]));
+    if (newest.size > 0) return { path, files: [...newest.values()] };
+  }
+  throw new UserError(
+    `The trash has no such version of "${typed}"`,
+    didYouMean(typed, kept.map(({ path }) => path)) ??
+      'See what it has with "sicksync trash list".',
+    Exit.unsynced,
+  );
+}
+
+/** Where `--to` puts a file that was asked for by `path`. */
+function placeAt(to: string, path: string, item: Kept): string {
+  const absolute = resolveLocal(currentFolder(), to);
+  const isFolder = to.endsWith("/") ||
+    statOf(absolute, true)?.kind === "folder";
+  if (item.path !== path || isFolder) {
+    const below = relative(`/${path}`, `/${item.path}`) || nameOf(path);
+    return placeFor(absolute, below, item.trashedAt);
+  }
+  if (!statOf(absolute)) return absolute;
+  throw new UserError(`${to} exists`, "Give --to a name that is free.");
+}
+
+async function restore(
+  config: ProjectConfig,
+  links: Links,
+  item: Kept,
+  place: () => string,
+): Promise<ExitCode> {
+  const { destination, id, path } = item;
+  try {
+    if (!isSafePath(path)) throw new Error("its path leaves the source");
+    const to = place();
+    Deno.mkdirSync(dirname(to), { recursive: true });
+    await restoreTrash(config, destination, links, id, path, to);
+    stdout.line(
+      printable(`Restored ${path} from ${destination.target} as ${to}`),
+    );
+    return Exit.ok;
+  } catch (error) {
+    stderr.line(
+      printable(`Cannot restore ${path}: ${describeFileError(error)}`),
+    );
+    return Exit.unsynced;
+  }
+}
+
+export const trashRestore = defineCommand({
+  summary: "Bring a kept file or folder back into the source",
+  details: [
+    "Fetches the newest kept version of PATH, or of each file under it; . is the whole source. From there it syncs like any file.",
+    "It never overwrites: where the name is taken, the file lands beside it as name.restored-TIME.ext. The trash keeps its copy.",
+  ],
+  usage: ["PATH [ALIAS]", "PATH SOURCE DEST..."],
+  operands: { min: 1 },
+  completes: "projects",
+  flags: {
+    id: { value: "ID", help: 'The version, as "trash list" shows it' },
+    ...FROM_FLAG,
+    to: { value: "PATH", help: "Put it here, not in the source" },
+  },
+  examples: [
+    "sicksync trash restore conf/app.ini",
+    "sicksync trash restore conf web --to /tmp/conf",
+  ],
+  async run(flags, [typed, ...operands]) {
+    const { projects } = await selectProjects(operands);
+    if (projects.length > 1) {
+      throw new UserError(
+        "There are several projects to restore into",
+        "Name one after the path, by its alias.",
+      );
+    }
+    const config = await loadProject(projects[0]);
+    if (flags.to === undefined && !statOf(config.source, true)) {
+      throw new UserError(
+        `The source ${config.source} is missing`,
+        "Bring it back, or name another place with --to.",
+      );
+    }
+    const destinations = destinationsOf(config, flags.from);
+    const links = new Links();
+    try {
+      const { kept, complete } = await readTrash(config, destinations, links);
+      if (!complete) {
+        throw new UserError(
+          "Not every trash could be read, so the newest version is not known",
+          "Try again, or name a destination with --from.",
+          Exit.unsynced,
+        );
+      }
+      const { path, files } = choose(
+        kept.filter(({ id }) => flags.id === undefined || id === flags.id),
+        typed,
+        config.source,
+      );
+      let code: ExitCode = Exit.ok;
+      for (const item of files) {
+        const place = (): string =>
+          flags.to === undefined
+            ? placeFor(config.source, item.path, item.trashedAt)
+            : placeAt(flags.to, path, item);
+        code = await restore(config, links, item, place) || code;
+      }
+      return code;
+    } finally {
+      await links.close();
+    }
+  },
+});

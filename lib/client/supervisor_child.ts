@@ -1,0 +1,39 @@
+import { loadProject } from "../config/load.ts";
+import { setTerminalGuard } from "../ssh/terminal_guard.ts";
+import { Exit, type ExitCode } from "../system/errors.ts";
+import { stdioStream } from "../wire/streams.ts";
+import { Links } from "./links.ts";
+import { LocalRun } from "./supervisor_local.ts";
+import { type Audience, reportFailure, type Run } from "./supervisor_run.ts";
+import { RunServer } from "./supervisor_server.ts";
+import { obeySignals } from "./supervisor_signals.ts";
+
+/** The child's side of a `SupervisedRun`. It stops when its standard input ends, so it is never orphaned. */
+export async function runSupervised(): Promise<ExitCode> {
+  const parent = new RunServer(stdioStream());
+  const request = await parent.awaitStart();
+  if (!request) return Exit.usage;
+  const audience: Audience = { report: (event) => parent.report(event) };
+  if (request.canAsk) {
+    audience.confirm = async (contact) =>
+      await parent.confirm(contact) ?? false;
+  }
+  setTerminalGuard(() => parent.borrowTerminal());
+
+  const links = new Links();
+  let run: Run;
+  try {
+    const config = await loadProject(request.job.ref);
+    run = new LocalRun(request.job, config, links, audience);
+  } catch (error) {
+    const code = reportFailure(audience, error);
+    await parent.end(code);
+    return code;
+  }
+  const stop = obeySignals((order) => void run.obey(order));
+  void parent.serve(run).then(stop);
+  const code = await run.ended;
+  await links.close();
+  await parent.end(code);
+  return code;
+}

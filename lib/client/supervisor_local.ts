@@ -1,0 +1,122 @@
+import type { ProjectConfig } from "../config/project_config.ts";
+import { Exit, type ExitCode } from "../system/errors.ts";
+import type { ProjectStatus } from "./events.ts";
+import type { Links } from "./links.ts";
+import { Project } from "./project.ts";
+import { Reloader } from "./supervisor_reload.ts";
+import {
+  type Audience,
+  type Job,
+  type Order,
+  reportFailure,
+  type Run,
+} from "./supervisor_run.ts";
+
+/** A project that runs in this process. */
+export class LocalRun implements Run {
+  readonly ended: Promise<ExitCode>;
+  readonly #project: Project;
+  readonly #audience: Audience;
+  readonly #reloader?: Reloader;
+  #stopped = false;
+  /** Set when the run ends with work undone that its mode promised to do. */
+  #fellShort = false;
+
+  constructor(
+    private readonly job: Job,
+    config: ProjectConfig,
+    links: Links,
+    audience: Audience,
+  ) {
+    const project = new Project(config, { ...job, ...audience }, links);
+    this.#project = project;
+    this.#audience = audience;
+    if (job.mode === "watch" || job.mode === "settle") {
+      this.#reloader = new Reloader(
+        job.ref,
+        config,
+        (next) => project.reload(next),
+        audience.report,
+      );
+    }
+    for (const message of config.notices) {
+      audience.report({ type: "notice", message });
+    }
+    this.ended = this.#run();
+  }
+
+  status(): ProjectStatus {
+    return this.#project.status();
+  }
+
+  async obey(order: Order, signal?: AbortSignal): Promise<boolean> {
+    try {
+      return await this.#carryOut(order, signal);
+    } catch (error) {
+      reportFailure(this.#audience, error);
+      return false;
+    }
+  }
+
+  async #run(): Promise<ExitCode> {
+    const { mode } = this.job;
+    try {
+      const running = mode === "once" || mode === "verify"
+        ? this.#project[mode]()
+        : this.#project.watch();
+      if (mode === "settle") void this.obey("drain");
+      const code = await running;
+      return code === Exit.ok && this.#fellShort ? Exit.unsynced : code;
+    } catch (error) {
+      return reportFailure(this.#audience, error);
+    } finally {
+      this.#stopped = true;
+      this.#reloader?.close();
+    }
+  }
+
+  async #carryOut(order: Order, signal?: AbortSignal): Promise<boolean> {
+    const project = this.#project;
+    if (this.#stopped) return order === "stop" || order === "look";
+    switch (order) {
+      case "look":
+        return true;
+      case "flush":
+        if (!this.#reloader) return await this.ended === Exit.ok;
+        // A destination that was added just before the call counts too.
+        await this.#reloader.check();
+        return await project.flush(signal);
+      case "pause":
+      case "resume":
+      case "resync":
+        project[order]();
+        return true;
+      case "reload":
+        await this.#reloader?.check(true);
+        return true;
+      case "drain":
+        project.resume();
+        if (!this.#reloader) return await this.ended === Exit.ok;
+        return await this.#drain();
+      case "stop":
+        this.#fellShort ||= !this.#reloader;
+        await this.#stop();
+        return true;
+    }
+  }
+
+  async #drain(): Promise<boolean> {
+    this.#fellShort = true;
+    const flushed = await this.#project.flush();
+    if (flushed) await this.#project.idle();
+    if (this.#stopped) return false;
+    this.#fellShort = !flushed;
+    await this.#stop();
+    return flushed;
+  }
+
+  #stop(): Promise<void> {
+    this.#stopped = true;
+    return this.#project.stop();
+  }
+}

@@ -1,0 +1,130 @@
+import { describeError, type ExitCode } from "../system/errors.ts";
+import type { ByteStream } from "../wire/byte_stream.ts";
+import type { FirstContact, SyncEvent } from "./events.ts";
+import { Line } from "./supervisor_line.ts";
+import {
+  type Reply,
+  type Request,
+  requestSchema,
+  type StartRequest,
+} from "./supervisor_messages.ts";
+import type { Order, Run } from "./supervisor_run.ts";
+
+const STATUS_MS = 200;
+
+/** Offers a run to the `RunProxy` of another process. */
+export class RunServer {
+  readonly #line: Line<Request, Reply>;
+  readonly #questions = new Map<number, (yes: boolean | null) => void>();
+  readonly #orders = new Map<number, AbortController>();
+  readonly #answering = new Set<Promise<void>>();
+  #nextId = 0;
+  #gone = false;
+  #timer: ReturnType<typeof setInterval> | undefined;
+
+  constructor(stream: ByteStream) {
+    this.#line = new Line(stream, requestSchema);
+  }
+
+  /** The peer's first message, if it is a request to start. */
+  async awaitStart(): Promise<StartRequest | null> {
+    const request = await this.#receive();
+    if (request?.type === "start") return request;
+    await this.#hangUp();
+    return null;
+  }
+
+  report(event: SyncEvent): void {
+    this.#send({ type: "event", event });
+  }
+
+  /** Null when the peer has gone without an answer. */
+  confirm(contact: FirstContact): Promise<boolean | null> {
+    return this.#ask((id) => ({ type: "confirm", id, contact }));
+  }
+
+  async borrowTerminal(): Promise<() => void> {
+    await this.#ask((id) => ({ type: "borrow", id }));
+    return () => this.#send({ type: "return" });
+  }
+
+  /** Carries out the peer's orders, and keeps it told of the status. Resolves when the peer has gone. */
+  async serve(run: Run): Promise<void> {
+    let told = "";
+    this.#timer = setInterval(() => {
+      const status = run.status();
+      const text = JSON.stringify(status);
+      if (text !== told) this.#send({ type: "status", status });
+      told = text;
+    }, STATUS_MS);
+    for (let request; (request = await this.#receive());) {
+      if (request.type === "order") {
+        const answering = this.#carryOut(run, request.id, request.order)
+          .finally(() => this.#answering.delete(answering));
+        this.#answering.add(answering);
+        told = "";
+      } else if (request.type === "cancel") {
+        this.#orders.get(request.id)?.abort();
+      } else if (request.type === "answer") {
+        this.#questions.get(request.id)?.(request.yes);
+      } else break;
+    }
+    await this.#hangUp();
+  }
+
+  /**
+   * Tells the peer that the run is over, after the answers that it still waits for. The stream
+   * stays open, so that the peer can tell when this process has exited.
+   */
+  async end(code: ExitCode): Promise<void> {
+    for (const order of this.#orders.values()) order.abort();
+    await Promise.all(this.#answering);
+    this.#send({ type: "ended", code });
+    clearInterval(this.#timer);
+    await this.#line.written();
+  }
+
+  /** Tells the peer that there will be no run, and hangs up. */
+  async refuse(code: ExitCode): Promise<void> {
+    await this.end(code);
+    await this.#hangUp();
+  }
+
+  async #carryOut(run: Run, id: number, order: Order): Promise<void> {
+    const cancel = new AbortController();
+    this.#orders.set(id, cancel);
+    const ok = await run.obey(order, cancel.signal);
+    this.#orders.delete(id);
+    this.#send({ type: "done", id, ok, status: run.status() });
+  }
+
+  #ask(question: (id: number) => Reply): Promise<boolean | null> {
+    if (this.#gone) return Promise.resolve(null);
+    const id = this.#nextId++;
+    this.#send(question(id));
+    return new Promise<boolean | null>((resolve) =>
+      this.#questions.set(id, resolve)
+    ).finally(() => this.#questions.delete(id));
+  }
+
+  #send(reply: Reply): void {
+    if (!this.#gone) this.#line.send(reply);
+  }
+
+  async #receive(): Promise<Request | null> {
+    try {
+      return await this.#line.receive();
+    } catch (error) {
+      this.report({ type: "error", message: describeError(error) });
+      return null;
+    }
+  }
+
+  #hangUp(): Promise<void> {
+    this.#gone = true;
+    clearInterval(this.#timer);
+    for (const order of this.#orders.values()) order.abort();
+    for (const settle of this.#questions.values()) settle(null);
+    return this.#line.close();
+  }
+}

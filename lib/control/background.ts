@@ -1,0 +1,166 @@
+import type { FirstContact, SyncEvent } from "../client/events.ts";
+import { Links } from "../client/links.ts";
+import { LocalRun } from "../client/supervisor_local.ts";
+import type { StartRequest } from "../client/supervisor_messages.ts";
+import {
+  type Audience,
+  type Job,
+  type Order,
+  reportFailure,
+  type Run,
+} from "../client/supervisor_run.ts";
+import { RunServer } from "../client/supervisor_server.ts";
+import { obeySignals } from "../client/supervisor_signals.ts";
+import { loadProject } from "../config/load.ts";
+import { Bell } from "../system/bell.ts";
+import { describeError, Exit, type ExitCode } from "../system/errors.ts";
+import { holdPidFile } from "../system/pid_file.ts";
+import type { ByteStream } from "../wire/byte_stream.ts";
+import { BACKGROUND } from "./background_start.ts";
+import { notify, TroubleWatch } from "./notifier.ts";
+import { keepStatusFile } from "./overall_state.ts";
+import { AlreadyRunning, type Publication, publish } from "./publish.ts";
+import { claim, socketPath } from "./registry.ts";
+import { listenAt } from "./sockets.ts";
+
+/** How long it waits for its first project. */
+const FIRST_CALL_MS = 10_000;
+const LOOK_MS = 1000;
+
+type LogLines = (job: Job) => Publication["logLine"];
+
+/** The one background process of a user. All its projects share their connections. */
+class Background {
+  readonly #runs = new Map<Run, StartRequest>();
+  readonly #links = new Links();
+  readonly #bell = new Bell();
+  readonly #pidFiles = new Set<string>();
+  readonly #statusFiles = new Set<string>();
+  /** Projects that are running, or being asked for. */
+  #calls = 0;
+
+  constructor(private readonly logLines: LogLines) {}
+
+  give(order: Order): void {
+    for (const run of this.#runs.keys()) void run.obey(order);
+  }
+
+  async answer(stream: ByteStream): Promise<void> {
+    this.#calls++;
+    const starter = new RunServer(stream);
+    const request = await starter.awaitStart();
+    if (request) await this.#run(request, starter);
+    this.#calls--;
+    this.#bell.ring();
+  }
+
+  /** Resolves when the last project has ended, having first called `retire`. */
+  async finished(retire: () => void): Promise<void> {
+    await this.#bell.wait(undefined, FIRST_CALL_MS);
+    await this.#bell.until(() => this.#calls === 0);
+    retire();
+    await this.#links.close();
+  }
+
+  async #run(request: StartRequest, starter: RunServer): Promise<void> {
+    const { alias } = request.job.ref;
+    let run: Run;
+    try {
+      run = await this.#start(request, starter);
+    } catch (error) {
+      if (!(error instanceof AlreadyRunning)) {
+        return await starter.refuse(reportFailure(starter, error));
+      }
+      starter.report({ type: "notice", message: describeError(error) });
+      return await starter.refuse(Exit.ok);
+    }
+    this.#runs.set(run, request);
+    const troubles = new TroubleWatch();
+    const timer = setInterval(() => {
+      for (const text of troubles.look(run.status())) notify(alias, text);
+    }, LOOK_MS);
+    let attended = true;
+    void starter.serve(run).then(() => attended = false);
+    const code = await run.ended;
+    clearInterval(timer);
+    this.#runs.delete(run);
+    if (code !== Exit.ok && !attended) {
+      notify(alias, `Stopped with work undone. See "sicksync logs ${alias}".`);
+    }
+    await starter.end(code);
+  }
+
+  /** Takes over what the starter's flags and environment ask of this process. */
+  #adopt({ pidFile, statusFile, agentSocket }: StartRequest): void {
+    // The agent of the login that started this process may be long gone.
+    if (agentSocket) Deno.env.set("SSH_AUTH_SOCK", agentSocket);
+    if (pidFile && !this.#pidFiles.has(pidFile)) {
+      holdPidFile(pidFile);
+      this.#pidFiles.add(pidFile);
+    }
+    if (statusFile && !this.#statusFiles.has(statusFile)) {
+      keepStatusFile(statusFile, () =>
+        [...this.#runs]
+          .filter(([, request]) => request.statusFile === statusFile)
+          .map(([run]) => run.status()));
+      this.#statusFiles.add(statusFile);
+    }
+  }
+
+  async #start(request: StartRequest, starter: RunServer): Promise<Run> {
+    const { job } = request;
+    const config = await loadProject(job.ref);
+    let lastProblem = "";
+    return await publish({
+      ref: job.ref,
+      source: config.source,
+      background: true,
+      logLine: this.logLines(job),
+      report(event: SyncEvent): void {
+        starter.report(event);
+        // Trouble with the project as a whole, such as a broken edit, shows in no destination's state.
+        if (event.type !== "error" || event.target !== undefined) return;
+        if (event.message !== lastProblem) notify(config.alias, event.message);
+        lastProblem = event.message;
+      },
+      start: (report) => {
+        this.#adopt(request);
+        const audience: Audience = { report };
+        if (request.canAsk) {
+          audience.confirm = async (contact) =>
+            await starter.confirm(contact) ?? unanswered(contact, report);
+        }
+        return new LocalRun(job, config, this.#links, audience);
+      },
+    });
+  }
+}
+
+function unanswered(contact: FirstContact, report: Audience["report"]): false {
+  const { target, root, deletes, overwrites, examples } = contact;
+  report({
+    type: "error",
+    target,
+    message:
+      `The first sync would delete ${deletes} and overwrite ${overwrites} paths in ${root} ` +
+      `(${examples.join(", ")}), and nobody is there to ask.`,
+  });
+  return false;
+}
+
+/** Runs the projects that `startInBackground` hands over, and returns when the last has ended. */
+export async function runBackground(logLines: LogLines): Promise<ExitCode> {
+  const held = claim(BACKGROUND);
+  if (!held) return Exit.ok;
+  const background = new Background(logLines);
+  const stopListening = listenAt(
+    socketPath(BACKGROUND),
+    (stream) => void background.answer(stream),
+  );
+  obeySignals((order) => background.give(order));
+  await background.finished(() => {
+    stopListening();
+    held.release();
+  });
+  return Exit.ok;
+}
