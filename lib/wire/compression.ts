@@ -1,0 +1,38 @@
+import { getBuiltinModule } from "node:process";
+import { MAX_FRAME_BYTES, ProtocolError } from "./limits.ts";
+
+/** Loaded on first use: a fast link never compresses. */
+function zlib(): typeof import("node:zlib") {
+  return getBuiltinModule("node:zlib");
+}
+
+/** With the default of 16 KiB, the output comes in many small allocations. */
+const OUTPUT_CHUNK = 256 << 10;
+
+/** The bytes in zstd, or null when they do not shrink. */
+export function compress(bytes: Uint8Array, level: number): Uint8Array | null {
+  const { zstdCompressSync, constants } = zlib();
+  const packed = zstdCompressSync(bytes, {
+    chunkSize: OUTPUT_CHUNK,
+    // Knowing the size, zstd sets up tables no larger than the input needs.
+    pledgedSrcSize: bytes.length,
+    params: { [constants.ZSTD_c_compressionLevel]: level },
+  });
+  return packed.length < bytes.length * 0.97 ? packed : null;
+}
+
+/** Stops at the frame limit, however far the input would expand. */
+export function decompress(bytes: Uint8Array): Uint8Array {
+  const { zstdDecompressSync, constants } = zlib();
+  try {
+    return zstdDecompressSync(bytes, {
+      chunkSize: OUTPUT_CHUNK,
+      maxOutputLength: MAX_FRAME_BYTES,
+      params: { [constants.ZSTD_d_windowLogMax]: Math.log2(MAX_FRAME_BYTES) },
+    });
+  } catch (cause) {
+    throw new ProtocolError("a compressed frame is damaged or too large", {
+      cause,
+    });
+  }
+}

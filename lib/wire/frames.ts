@@ -1,0 +1,86 @@
+// These two entry points leave out msgpackr's native add-on.
+import { Packr, REUSE_BUFFER_MODE } from "msgpackr/pack";
+import { Unpackr } from "msgpackr/unpack";
+import { ProtocolError } from "./limits.ts";
+import { checkShape } from "./msgpack_shape.ts";
+
+export const HEADER_BYTES = 4;
+
+const packer = new Packr({ useRecords: false, encodeUndefinedAsNil: true });
+const unpacker = new Unpackr({ useRecords: false, int64AsType: "number" });
+
+/** A 4-byte big-endian length, then the value in msgpack. */
+export function encodeFrame(value: unknown): Uint8Array {
+  const packed: Uint8Array & { start?: number; end?: number } = packer.pack(
+    value,
+    REUSE_BUFFER_MODE,
+  );
+  const message = packed.subarray(packed.start, packed.end);
+  const frame = new Uint8Array(HEADER_BYTES + message.length);
+  new DataView(frame.buffer).setUint32(0, message.length);
+  frame.set(message, HEADER_BYTES);
+  return frame;
+}
+
+/** Decodes a frame's message. Binary values are views of `message`. Throws only `ProtocolError`. */
+export function decodeMessage(message: Uint8Array): unknown {
+  checkShape(message);
+  try {
+    return unpacker.unpack(message);
+  } catch (cause) {
+    throw new ProtocolError("a message is not valid msgpack", { cause });
+  }
+}
+
+/** Cuts a stream into messages, wherever its chunks happen to end. */
+export class FrameSplitter {
+  #chunks: Uint8Array[] = [];
+  #held = 0;
+  #length: number | null = null;
+
+  push(chunk: Uint8Array): void {
+    this.#chunks.push(chunk);
+    this.#held += chunk.length;
+  }
+
+  /** The next whole message, or null. A length past `limit` is refused before any of it is awaited. */
+  next(limit: number): Uint8Array | null {
+    if (this.#length === null) {
+      if (this.#held < HEADER_BYTES) return null;
+      this.#length = this.#take(HEADER_BYTES).reduce(
+        (sum, byte) => sum * 256 + byte,
+        0,
+      );
+    }
+    if (this.#length > limit) {
+      throw new ProtocolError(
+        `a frame of ${this.#length} bytes is past the limit of ${limit}`,
+      );
+    }
+    if (this.#held < this.#length) return null;
+    const message = this.#take(this.#length);
+    this.#length = null;
+    return message;
+  }
+
+  #take(count: number): Uint8Array {
+    this.#held -= count;
+    const first = this.#chunks[0];
+    if (first && first.length > count) {
+      this.#chunks[0] = first.subarray(count);
+      return first.subarray(0, count);
+    }
+    const joined = new Uint8Array(count);
+    let used = 0;
+    for (let filled = 0; filled < count;) {
+      const chunk = this.#chunks[used];
+      const part = chunk.subarray(0, count - filled);
+      joined.set(part, filled);
+      filled += part.length;
+      if (part.length === chunk.length) used++;
+      else this.#chunks[used] = chunk.subarray(part.length);
+    }
+    this.#chunks.splice(0, used);
+    return joined;
+  }
+}

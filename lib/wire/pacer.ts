@@ -1,0 +1,97 @@
+const MIN_WINDOW = 64 << 10;
+const MAX_WINDOW = 8 << 20;
+/** A near peer shares our scheduler or our switch, and needs slack more than a short queue. */
+const NEAR_WINDOW = 2 << 20;
+const NEAR_MS = 8;
+/** How much a save may be delayed by bulk that is ahead of it, beyond the link's own round trips. */
+const QUEUE_MS = 15;
+const MAX_BATCH = 1 << 20;
+
+/** The zstd level for a link of up to so many bytes a millisecond: the highest that outruns the link. */
+const LEVELS = [[4_000, 7], [15_000, 3], [50_000, 1]] as const;
+
+/**
+ * Decides how much may be in flight on a link, and how hard to compress, from how fast it is confirmed.
+ * Enough is sent to keep the link full and no more, so that a save never queues behind much.
+ * Times are in milliseconds, on any one clock.
+ */
+export class Pacer {
+  #inFlight = 0;
+  #window: number | null = null;
+  #roundTrip = Infinity;
+  /** Bytes a millisecond, leaving out the time the receiver spent on its disk. */
+  #linkRate: number | null = null;
+  #ratio = 1;
+  #fullSince: number | null = null;
+  #epoch = { start: 0, bytes: 0, fullMs: 0, busy: 0 };
+  #busy = 0;
+
+  get #isNear(): boolean {
+    return this.#roundTrip < NEAR_MS;
+  }
+
+  get window(): number {
+    return this.#window ?? (this.#isNear ? NEAR_WINDOW : 256 << 10);
+  }
+
+  /** 0 for no compression. */
+  get level(): number {
+    const rate = this.#linkRate ?? (this.#isNear ? Infinity : 0);
+    return LEVELS.find(([limit]) => rate < limit)?.[1] ?? 0;
+  }
+
+  /** How many bytes, before compression, to put in one call. */
+  get batchBytes(): number {
+    return Math.min(MAX_BATCH, Math.floor(this.window / 2 * this.#ratio));
+  }
+
+  /** A fresh save may overdraw the window, so it does not wait for bulk to be confirmed. */
+  hasRoom(isUrgent: boolean): boolean {
+    return this.#inFlight < this.window * (isUrgent ? 2 : 1);
+  }
+
+  /** Any answered call bounds the round trip from above. */
+  noteRoundTrip(ms: number): void {
+    this.#roundTrip = Math.min(this.#roundTrip, ms);
+  }
+
+  sent(size: { raw: number; wire: number }, now: number): void {
+    if (this.#inFlight === 0 && this.#epoch.fullMs === 0) this.#beginEpoch(now);
+    this.#inFlight += size.wire;
+    if (size.raw > 16 << 10) {
+      this.#ratio = Math.min(size.raw / size.wire, this.#ratio * 2);
+    }
+    if (!this.hasRoom(false)) this.#fullSince ??= now;
+  }
+
+  /** `busy` is the receiver's total time on bulk calls so far. */
+  confirmed(wire: number, busy: number, now: number): void {
+    const epoch = this.#epoch;
+    this.#inFlight -= wire;
+    this.#busy = Math.max(this.#busy, busy);
+    epoch.bytes += wire;
+    epoch.fullMs += now - (this.#fullSince ?? now);
+    const elapsed = now - epoch.start;
+    if (elapsed >= Math.max(100, 3 * this.#roundTrip)) {
+      if (epoch.fullMs > elapsed / 2) this.#measure(elapsed);
+      else if (this.#linkRate !== null && epoch.bytes > this.window) {
+        this.#linkRate *= 1.5;
+      }
+      this.#beginEpoch(now);
+    }
+    this.#fullSince = this.hasRoom(false) ? null : now;
+  }
+
+  /** The window was what held us back, so what got through is what link and receiver can take. */
+  #measure(elapsed: number): void {
+    const { bytes, busy } = this.#epoch;
+    this.#linkRate = bytes / Math.max(1, elapsed - (this.#busy - busy));
+    const floor = this.#isNear && this.level === 0 ? NEAR_WINDOW : MIN_WINDOW;
+    const wanted = bytes / elapsed * (2 * this.#roundTrip + QUEUE_MS);
+    this.#window = Math.min(MAX_WINDOW, Math.max(floor, wanted));
+  }
+
+  #beginEpoch(now: number): void {
+    this.#epoch = { start: now, bytes: 0, fullMs: 0, busy: this.#busy };
+  }
+}
