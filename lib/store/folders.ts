@@ -1,0 +1,114 @@
+import { errorCode } from "../system/errors.ts";
+import { isWithin, nameOf, parentOf, under } from "../tree/paths.ts";
+import { UNKNOWN } from "../tree/stamp.ts";
+import { type Stat, statOf } from "../tree/stat.ts";
+import { assertNoCollision } from "./collisions.ts";
+import type { Ledger } from "./ledger.ts";
+import { type FolderRecord, folderRecord } from "./records.ts";
+
+/** A folder that has been checked and may be written in. */
+export interface OpenFolder {
+  record: FolderRecord;
+  /** The mode to put back, when the folder had to be made writable. */
+  lockedMode: number | null;
+  /** Whether its time has to be put back. */
+  isTouched: boolean;
+}
+
+/**
+ * The only way into a destination's folders for writing. Every folder on the way is seen to be a folder, so
+ * nothing is written through a symlink. Read-only ones are writable until `close`, which also restores times.
+ */
+export class Folders {
+  madeParents = false;
+  readonly #open = new Map<string, OpenFolder>();
+
+  constructor(private readonly root: string, private readonly ledger: Ledger) {}
+
+  /** Null when the folder, or one above it, is missing or is no folder. */
+  find(path: string): OpenFolder | null {
+    const open = this.#open.get(path);
+    if (open) return open;
+    if (path !== "" && !this.find(parentOf(path))) return null;
+    const stat = statOf(under(this.root, path));
+    return stat?.kind === "folder" ? this.#enter(path, stat) : null;
+  }
+
+  /** Like `find`, but makes what is missing, and throws when something else is in the way. */
+  make(path: string): OpenFolder {
+    const open = this.find(path);
+    if (open) return open;
+    if (path === "") throw new Error("the destination's root is gone");
+    const parent = this.make(parentOf(path));
+    if (statOf(under(this.root, path))) {
+      throw new Error(`${path} is not a folder at the destination`);
+    }
+    Deno.mkdirSync(under(this.root, path), { mode: 0o700 });
+    this.ledger.remove(parent.record, path);
+    parent.isTouched = this.madeParents = true;
+    return this.make(path);
+  }
+
+  #enter(path: string, stat: Stat): OpenFolder {
+    const absolute = under(this.root, path);
+    const open: OpenFolder = {
+      record: this.#recordOf(path, stat),
+      lockedMode: null,
+      isTouched: false,
+    };
+    if (
+      (stat.mode & 0o700) !== 0o700 &&
+      ifPermitted(() => Deno.chmodSync(absolute, stat.mode & 0o7777 | 0o700))
+    ) {
+      open.lockedMode = stat.mode & 0o7777;
+    }
+    this.#open.set(path, open);
+    return open;
+  }
+
+  #recordOf(path: string, stat: Stat): FolderRecord {
+    if (path === "") return this.ledger.root;
+    const parent = this.make(parentOf(path)).record;
+    const record = parent.children.get(nameOf(path));
+    if (record?.kind === "folder") return record;
+    assertNoCollision(under(this.root, path), stat);
+    const passedThrough = folderRecord();
+    this.ledger.put(parent, path, passedThrough);
+    return passedThrough;
+  }
+
+  /** Restores one folder, so that it is as a stranger would find it. */
+  leave(path: string): void {
+    const open = this.#open.get(path);
+    if (!open) return;
+    this.#open.delete(path);
+    const absolute = under(this.root, path);
+    const { record, lockedMode } = open;
+    if (open.isTouched && record.stamp !== UNKNOWN) {
+      ifPermitted(() =>
+        Deno.utimeSync(absolute, new Date(), new Date(record.mtime))
+      );
+    }
+    if (lockedMode !== null) {
+      ifPermitted(() => Deno.chmodSync(absolute, lockedMode));
+    }
+  }
+
+  /** Restores a folder and those below it, deepest first. */
+  close(top = ""): void {
+    for (const path of [...this.#open.keys()].reverse()) {
+      if (isWithin(path, top)) this.leave(path);
+    }
+  }
+}
+
+/** For a folder that may be someone else's, whose mode and time only they can set. */
+function ifPermitted(call: () => void): boolean {
+  try {
+    call();
+    return true;
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    return false;
+  }
+}

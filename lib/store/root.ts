@@ -1,0 +1,121 @@
+import { basename, dirname, join, resolve } from "node:path";
+import { isMissing } from "../system/errors.ts";
+import { homeFolder } from "../system/state_folder.ts";
+import {
+  childOf,
+  isWithin,
+  nameOf,
+  overlaps,
+  placeIn,
+  TEMPORARY_PREFIX,
+  under,
+} from "../tree/paths.ts";
+import { identityOf, stampOfText } from "../tree/stamp.ts";
+import { statOf } from "../tree/stat.ts";
+import { CallError } from "../wire/messages.ts";
+import type { Args } from "../wire/methods.ts";
+
+/** A destination's root folder, which may not exist yet. */
+export class Root {
+  /** Absolute, with no symlink in it. */
+  readonly path: string;
+  /** Names this root's ledger and trash. */
+  readonly key: string;
+  /** Null while there is no such folder. */
+  identity: number | null;
+  /** Where the state folder lies in the tree, if it does. */
+  readonly #state: string | null;
+
+  /** Refuses a root that is no folder, lies in the state folder, or overlaps the source. */
+  constructor(
+    given: string,
+    source: Args<"open">["source"],
+    stateFolder: string,
+  ) {
+    this.path = resolveLinks(
+      given.startsWith("/")
+        ? given
+        : resolve(homeFolder(), given.replace(/^~(\/+|$)/, "")),
+    );
+    const label = nameOf(this.path).replace(/[^\w.-]/g, "_").slice(0, 40);
+    this.key = `${label}-${stampOfText(this.path).toString(36)}`;
+    const state = resolveLinks(stateFolder);
+    this.#state = placeIn(this.path, state);
+    const stat = statOf(this.path);
+    this.identity = stat && identityOf(stat);
+    if (stat && stat.kind !== "folder") {
+      refuse(
+        `${this.path} is not a folder. Move it away, or choose another destination`,
+      );
+    }
+    if (isWithin(this.path, state)) {
+      refuse(
+        `${this.path} is in sicksync's own state folder. Choose another destination`,
+      );
+    }
+    // The same path on another machine is another folder, with another identity.
+    const twin = overlaps(this.path, source.path) ? statOf(source.path) : null;
+    if (twin && identityOf(twin) === source.identity) {
+      refuse(
+        `the destination ${this.path} overlaps the source ${source.path}. Choose a folder outside it`,
+      );
+    }
+  }
+
+  /** Makes the folder if it is not there. One that is keeps its mode: it may be a home folder, or shared. */
+  create(mode: number): void {
+    this.assertUnchanged();
+    if (this.identity !== null) return;
+    Deno.mkdirSync(dirname(this.path), { recursive: true });
+    Deno.mkdirSync(this.path, { recursive: true, mode: 0o700 });
+    const stat = statOf(this.path);
+    Deno.chmodSync(this.path, mode | 0o700 | (stat?.mode ?? 0) & 0o2000);
+    this.identity = stat && identityOf(stat);
+  }
+
+  /** Throws when the folder is not the one that the guards looked at. */
+  assertUnchanged(): void {
+    const stat = statOf(this.path);
+    if ((stat && identityOf(stat)) === this.identity) return;
+    throw new CallError(
+      "reopen",
+      `${this.path} was ${stat ? "replaced" : "removed"}`,
+    );
+  }
+
+  /** Whether a path is sicksync's own, and so no sender's to read or write. */
+  isReserved(path: string): boolean {
+    if (this.#state !== null && isWithin(path, this.#state)) return true;
+    return path.includes(TEMPORARY_PREFIX) &&
+      path.split("/").some((name) => name.startsWith(TEMPORARY_PREFIX));
+  }
+
+  /** Whether the state folder is at or below a path. */
+  holdsState(path: string): boolean {
+    return this.#state !== null && isWithin(this.#state, path);
+  }
+}
+
+function refuse(message: string): never {
+  throw new CallError("refused", message);
+}
+
+/** Resolves the symlinks in as much of an absolute path as exists. */
+export function resolveLinks(path: string): string {
+  try {
+    return Deno.realPathSync(path);
+  } catch (error) {
+    if (!isMissing(error)) throw error;
+    return join(resolveLinks(dirname(path)), basename(path));
+  }
+}
+
+/** Whether a folder below `root` is reached through folders alone, with no symlink on the way. */
+export function isReachable(root: string, folder: string): boolean {
+  let path = "";
+  for (const name of folder === "" ? [] : folder.split("/")) {
+    path = childOf(path, name);
+    if (statOf(under(root, path))?.kind !== "folder") return false;
+  }
+  return true;
+}
