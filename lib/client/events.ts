@@ -23,6 +23,8 @@ export interface DestinationStatus {
   /** Paths that the destination has not confirmed. */
   pending: number;
   lastError: string | null;
+  /** Halted by a safety guard, as opposed to, say, a rejected login. */
+  refused: boolean;
   /** From noticing the last batch of changes to its confirmation. */
   lastLatencyMs: number | null;
   progress: Progress | null;

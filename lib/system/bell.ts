@@ -34,3 +34,18 @@ export class Bell {
 export function sleep(ms: number, signal?: AbortSignal): Promise<void> {
   return new Bell().wait(signal, ms);
 }
+
+/** Settles like `work`, or rejects as soon as the signal aborts. The work itself goes on. */
+export function unlessAborted<T>(
+  work: Promise<T>,
+  signal: AbortSignal,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    work.then(resolve, reject).finally(() =>
+      signal.removeEventListener("abort", abort)
+    );
+  });
+}

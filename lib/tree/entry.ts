@@ -1,5 +1,12 @@
 import { childOf } from "./paths.ts";
-import { addToDigest, EMPTY_DIGEST, UNKNOWN } from "./stamp.ts";
+import {
+  addToDigest,
+  EMPTY_DIGEST,
+  identityOf,
+  stampOf,
+  UNKNOWN,
+} from "./stamp.ts";
+import { PERMISSIONS, type Stat } from "./stat.ts";
 
 /** A file or symlink of the source. There is one for each, so every field costs memory. */
 export interface Leaf {
@@ -26,6 +33,45 @@ export interface Folder {
 }
 
 export type Entry = Leaf | Folder;
+
+/** What became of a path. A folder whose own mode or time changed is both `before` and `after`. */
+export interface Change {
+  path: string;
+  before: Entry | undefined;
+  after: Entry | undefined;
+  /**
+   * `excluded`: it left the tree but not the disk. `unsure`: a destination may hold anything there.
+   * `unstamped`: its content changed so quickly that its stamp did not.
+   */
+  why?: "excluded" | "unsure" | "unstamped";
+}
+
+/** Below this size, sending a file again is cheaper than moving it. */
+const MOVABLE_BYTES = 16 << 10;
+
+export function leafOf(stat: Stat): Leaf {
+  return {
+    kind: stat.kind === "link" ? "link" : "file",
+    mode: stat.mode & PERMISSIONS,
+    size: stat.size,
+    mtime: stat.mtime,
+    stamp: stampOf(stat),
+    identity: stat.size < MOVABLE_BYTES ? 0 : identityOf(stat),
+  };
+}
+
+export function folderOf(stat: Stat): Folder {
+  return {
+    kind: "folder",
+    mode: stat.mode & PERMISSIONS,
+    mtime: stat.mtime,
+    stamp: stampOf(stat),
+    identity: identityOf(stat),
+    children: new Map(),
+    opaque: false,
+    digest: UNKNOWN,
+  };
+}
 
 /** Follows a path down any tree of nodes with `children`. */
 export function lookUp<

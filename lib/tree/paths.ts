@@ -6,6 +6,8 @@ export const MAX_PATH = 4096;
 /** Files on their way into place start with this. They are never synced. */
 export const TEMPORARY_PREFIX = ".sicksync-tmp-";
 
+export const IGNORE_FILE = ".gitignore";
+
 export function childOf(folder: string, name: string): string {
   return folder === "" ? name : `${folder}/${name}`;
 }

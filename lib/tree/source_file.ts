@@ -36,3 +36,13 @@ export class SourceFile implements Disposable {
     closeSync(this.#descriptor);
   }
 }
+
+/** A small file's first `size` bytes, or all of it when it is shorter. */
+export function readWhole(
+  path: string,
+  size: number,
+  follow = false,
+): Uint8Array {
+  using file = new SourceFile(path, follow);
+  return file.read(new Uint8Array(size), 0);
+}
