@@ -25,6 +25,7 @@ import { printable } from "../system/printable.ts";
 import { splitLines } from "../system/text.ts";
 import { defineCommand } from "./command.ts";
 import { canPrompt } from "./init.ts";
+import { jsonText } from "./json_text.ts";
 
 /** Where some settings are: a file, and the keys that lead to them in it. */
 interface Subject {
@@ -168,7 +169,7 @@ export const config = defineCommand({
     } else if (sets) {
       whileLocked(() => set(subject, project.alias, flags.set));
       stdout.line(printable(`Changed ${subject.file}`));
-    } else stdout.line(JSON.stringify(await loadProject(project), null, 2));
+    } else stdout.line(jsonText(await loadProject(project)));
     return Exit.ok;
   },
 });

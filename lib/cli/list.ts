@@ -9,6 +9,7 @@ import { describeError, Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
+import { jsonText } from "./json_text.ts";
 
 interface Row extends Pick<ListedProject, "alias" | "active" | "location"> {
   source: string | null;
@@ -55,7 +56,7 @@ export const list = defineCommand({
     const lines = projects.length > 0 ? projects.flatMap(linesFor) : [
       'No projects yet. Run "sicksync init host:path" in a project\'s folder.',
     ];
-    if (json) stdout.line(JSON.stringify({ projects }));
+    if (json) stdout.line(jsonText({ projects }));
     else for (const line of lines) stdout.line(printable(line));
     return Exit.ok;
   },

@@ -13,6 +13,7 @@ import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { isWithin, placeIn } from "../tree/paths.ts";
 import { defineCommand } from "./command.ts";
+import { jsonText } from "./json_text.ts";
 
 /** The project that is named, or found from the path or from here. With none, what `SRC DEST` would use. */
 async function projectFor(
@@ -93,7 +94,7 @@ export const why = defineCommand({
       const reason = explanation(trace, path, config.source);
       stdout.line(
         flags.json
-          ? JSON.stringify({ project: config.alias, path, ...trace })
+          ? jsonText({ project: config.alias, path, ...trace })
           : printable(`${typed} ${verb} synced: ${reason}`),
       );
     }

@@ -1,4 +1,4 @@
-// The validator of the settings, and the source of docs/sicksync-config.schema.json.
+// The validator of the settings, and the source of the JSON Schemas in docs/schema.
 // A schema's message says what is wanted, so that it reads well after "Make it".
 import * as v from "valibot";
 import { ALIAS, ALIAS_RULE } from "./alias.ts";
@@ -32,8 +32,13 @@ function whole(min: number, max: number) {
     v.minValue(min, wanted),
     v.maxValue(max, wanted),
   );
-  const quoted = v.pipe(v.string(), v.regex(/^ *\d+ *$/, wanted));
-  return v.pipe(v.union([number, quoted], wanted), v.transform(Number), number);
+  const quoted = v.pipe(
+    v.string(),
+    v.regex(/^ *\d+ *$/, wanted),
+    v.transform(Number),
+    number,
+  );
+  return v.union([number, quoted], wanted);
 }
 
 const FILLED = "text in double quotes, and not empty";

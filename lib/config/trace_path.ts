@@ -3,7 +3,12 @@ import { createFilter } from "../filter/project_filter.ts";
 import { errorCode, UserError } from "../system/errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import { readSmallFile } from "../system/text.ts";
-import { childOf, TEMPORARY_PREFIX, under } from "../tree/paths.ts";
+import {
+  childOf,
+  IGNORE_FILE,
+  TEMPORARY_PREFIX,
+  under,
+} from "../tree/paths.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import { realPath } from "./locations.ts";
 import type { ProjectConfig } from "./project_config.ts";
@@ -57,7 +62,7 @@ export function tracePath(
     obstacle,
   });
   for (const name of path === "" ? [] : path.split("/")) {
-    const ignoreFile = under(source, childOf(at, ".gitignore"));
+    const ignoreFile = under(source, childOf(at, IGNORE_FILE));
     if (rules.useGitignore && look(ignoreFile, false)?.kind === "file") {
       filter.setIgnoreFile(at, readSmallFile(ignoreFile));
     }

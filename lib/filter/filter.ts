@@ -39,5 +39,5 @@ export interface ProjectFilter extends Filter {
   /** Like `excludes`, but names the rule; null when no rule matches. */
   explain(path: string, isFolder: boolean): Verdict | null;
   /** Equal for equal rules, in whatever order the ignore files were set. */
-  fingerprint(): string;
+  fingerprint(): number;
 }

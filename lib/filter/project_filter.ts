@@ -1,5 +1,6 @@
-import { createHash } from "node:crypto";
 import { checkTextSize } from "../system/text.ts";
+import { childOf, IGNORE_FILE } from "../tree/paths.ts";
+import { stampOfText } from "../tree/stamp.ts";
 import { ClsyncRules } from "./clsync_rules.ts";
 import type { FilterRules, Pattern, ProjectFilter, Verdict } from "./filter.ts";
 import { gitRules } from "./git_rules.ts";
@@ -95,7 +96,7 @@ class LayeredFilter implements ProjectFilter {
   setIgnoreFile(folder: string, content: Uint8Array | null): boolean {
     if (!this.#rules.useGitignore) return false;
     const prefix = folder === "" ? "" : `${folder}/`;
-    const file = `${prefix}.gitignore`;
+    const file = childOf(folder, IGNORE_FILE);
     if (content) checkTextSize(file, content.length);
     const lines = content ? ruleLines(file, content) : [];
     const old = this.#ignoreFiles.get(prefix)?.lines ?? [];
@@ -111,15 +112,13 @@ class LayeredFilter implements ProjectFilter {
     return !sameRules;
   }
 
-  fingerprint(): string {
+  fingerprint(): number {
     const { excludes, rsyncRules, clsyncRules } = this.#rules;
     const ignoreFiles = [...this.#ignoreFiles]
       .sort(([a], [b]) => a < b ? -1 : 1)
       .map(([prefix, { lines }]) => [prefix, texts(lines)]);
     const own = [excludes, rsyncRules, clsyncRules].map(texts);
-    return createHash("sha256")
-      .update(JSON.stringify([DEFAULT_EXCLUDES, own, ignoreFiles]))
-      .digest("hex");
+    return stampOfText(JSON.stringify([DEFAULT_EXCLUDES, own, ignoreFiles]));
   }
 
   /** A folder that may be walked has to exist at the destination, whatever its `s` rules say. */
