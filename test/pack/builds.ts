@@ -56,3 +56,26 @@ export async function copySource(box: Sandbox, to: string): Promise<string> {
   });
   return box.path(to);
 }
+
+/** Runs a tool with the user's own environment, in which npm finds its registry and its cache. */
+export function runWithNpm(
+  box: Sandbox,
+  program: string,
+  args: string[],
+  env: Record<string, string> = {},
+) {
+  return box.run(args, { program, env: { ...Deno.env.toObject(), ...env } });
+}
+
+/** Runs the checkout's compile.sh, writing to `out` in the sandbox. */
+export function compile(
+  box: Sandbox,
+  args: string[],
+  env: Record<string, string> = {},
+) {
+  return runWithNpm(box, join(PROJECT_ROOT, "compile.sh"), [
+    ...args,
+    "--out",
+    box.path("out"),
+  ], env);
+}
