@@ -76,8 +76,9 @@ start_daemon() {
   fi
   set -- "$program" remote --daemon --foreground --state "$state"
   if command -v setsid >/dev/null 2>&1; then set -- setsid "$@"; fi
-  if (SICKSYNC_CACHE=$state/cache "$@" </dev/null 2>&1 &) | await_ready &&
-    read -r endpoint <"$endpoint_file"; then
+  if (SICKSYNC_CACHE=$state/cache "$@" </dev/null 2>&1 &) | await_ready; then
+    # If it has exited since, the client asks again.
+    read -r endpoint <"$endpoint_file" || endpoint=
     say started "$endpoint"
   else
     describe_platform
@@ -121,7 +122,7 @@ digest() {
 # The subshell keeps the umask and the traps from the daemon.
 receive() (
   umask 077
-  mkdir -p "$bin" "$state/daemon" || fail unwritable
+  mkdir -p "$bin" "${endpoint_file%/*}" || fail unwritable
   true >"$part" || fail unwritable
   rm -f "$part"
   for other in "$bin"/upload.*; do

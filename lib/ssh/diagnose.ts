@@ -126,6 +126,13 @@ export function diagnoseInstall(
       false,
     );
   }
+  if (stage === "start" && /running but does not answer/.test(output)) {
+    return new DialError(
+      `The daemon in ${where} is running but does not answer`,
+      "If it has been stopped, resume or end it: `ps` shows it there as `remote --daemon`.",
+      true,
+    );
+  }
   if (stage === "start") {
     return new DialError(
       `The daemon did not start in ${where} (${lastWords(output)})`,

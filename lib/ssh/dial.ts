@@ -77,7 +77,7 @@ async function awaitDaemon(
     const complaint = reply.earlier.filter(({ word }) => word === "complaint")
       .map(({ text }) => text).join("\n");
     const failure = diagnoseInstall("start", complaint, session);
-    // A fresh copy mends a damaged one, but not a full disk.
+    // A fresh copy mends a damaged one, but not a full disk or a stopped daemon.
     if (uploaded || failure.retry) throw failure;
     const { upload } = await import("./upload.ts");
     await upload(session, platform, hooks.onUpload);
