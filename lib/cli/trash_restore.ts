@@ -1,4 +1,4 @@
-import { dirname, relative, resolve } from "node:path";
+import { relative, resolve } from "node:path";
 import { Links } from "../client/links.ts";
 import { restoreTrash } from "../client/trash.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
@@ -66,7 +66,7 @@ async function restore(
   try {
     if (!isSafePath(path)) throw new Error("its path leaves the source");
     const to = place();
-    Deno.mkdirSync(dirname(to), { recursive: true });
+
     await restoreTrash(config, destination, links, id, path, to);
     stdout.line(
       printable(`Restored ${path} from ${destination.target} as ${to}`),

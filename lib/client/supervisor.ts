@@ -38,6 +38,7 @@ export class SupervisedRun implements Run {
         state: "connecting",
         pending: 0,
         lastError: null,
+        refused: false,
         lastLatencyMs: null,
         progress: null,
       })),

@@ -4,7 +4,7 @@ import { Exit, type ExitCode } from "../system/errors.ts";
 import { stdioStream } from "../wire/streams.ts";
 import { Links } from "./links.ts";
 import { LocalRun } from "./supervisor_local.ts";
-import { type Audience, reportFailure, type Run } from "./supervisor_run.ts";
+import { reportFailure, type Run } from "./supervisor_run.ts";
 import { RunServer } from "./supervisor_server.ts";
 import { obeySignals } from "./supervisor_signals.ts";
 
@@ -13,11 +13,7 @@ export async function runSupervised(): Promise<ExitCode> {
   const parent = new RunServer(stdioStream());
   const request = await parent.awaitStart();
   if (!request) return Exit.usage;
-  const audience: Audience = { report: (event) => parent.report(event) };
-  if (request.canAsk) {
-    audience.confirm = async (contact) =>
-      await parent.confirm(contact) ?? false;
-  }
+  const audience = parent.audience(request);
   setTerminalGuard(() => parent.borrowTerminal());
 
   const links = new Links();
@@ -30,10 +26,15 @@ export async function runSupervised(): Promise<ExitCode> {
     await parent.end(code);
     return code;
   }
-  const stop = obeySignals((order) => void run.obey(order));
+  let wasKilled = false;
+  const stop = obeySignals((order) => {
+    wasKilled ||= order === "stop";
+    void run.obey(order);
+  });
   void parent.serve(run).then(stop);
   const code = await run.ended;
   await links.close();
-  await parent.end(code);
+  // Only the parent ends a project: after a signal to this process alone, it starts another.
+  if (!wasKilled) await parent.end(code);
   return code;
 }

@@ -6,6 +6,7 @@ import { Project } from "./project.ts";
 import { Reloader } from "./supervisor_reload.ts";
 import {
   type Audience,
+  gravest,
   type Job,
   type Order,
   reportFailure,
@@ -19,8 +20,8 @@ export class LocalRun implements Run {
   readonly #audience: Audience;
   readonly #reloader?: Reloader;
   #stopped = false;
-  /** Set when the run ends with work undone that its mode promised to do. */
-  #fellShort = false;
+  /** The least exit code, when the run ends with work undone that it was to finish. */
+  #shortfall: ExitCode = Exit.ok;
 
   constructor(
     private readonly job: Job,
@@ -65,8 +66,7 @@ export class LocalRun implements Run {
         ? this.#project[mode]()
         : this.#project.watch();
       if (mode === "settle") void this.obey("drain");
-      const code = await running;
-      return code === Exit.ok && this.#fellShort ? Exit.unsynced : code;
+      return gravest([await running, this.#shortfall]);
     } catch (error) {
       return reportFailure(this.#audience, error);
     } finally {
@@ -99,18 +99,20 @@ export class LocalRun implements Run {
         if (!this.#reloader) return await this.ended === Exit.ok;
         return await this.#drain();
       case "stop":
-        this.#fellShort ||= !this.#reloader;
         await this.#stop();
         return true;
     }
   }
 
   async #drain(): Promise<boolean> {
-    this.#fellShort = true;
+    this.#shortfall = Exit.unsynced;
     const flushed = await this.#project.flush();
-    if (flushed) await this.#project.idle();
+    await this.#project.idle();
     if (this.#stopped) return false;
-    this.#fellShort = !flushed;
+    if (flushed) this.#shortfall = Exit.ok;
+    else if (this.status().destinations.some(({ refused }) => refused)) {
+      this.#shortfall = Exit.refused;
+    }
     await this.#stop();
     return flushed;
   }

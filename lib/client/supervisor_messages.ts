@@ -26,6 +26,7 @@ const status: v.GenericSchema<ProjectStatus> = v.object({
     state,
     pending: number,
     lastError: v.nullable(text),
+    refused: flag,
     lastLatencyMs: v.nullable(number),
     progress: v.nullable(v.object({
       work: v.picklist(["upload", "sync"]),

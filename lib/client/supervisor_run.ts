@@ -47,7 +47,10 @@ export interface Run {
 }
 
 /** Tells the audience why a project cannot go on, and returns the exit code for that. */
-export function reportFailure(audience: Audience, error: unknown): ExitCode {
+export function reportFailure(
+  audience: Pick<Audience, "report">,
+  error: unknown,
+): ExitCode {
   audience.report({ type: "error", message: describeError(error) });
   return error instanceof UserError ? error.exitCode : Exit.unsynced;
 }

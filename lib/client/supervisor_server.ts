@@ -1,6 +1,6 @@
 import { describeError, type ExitCode } from "../system/errors.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
-import type { FirstContact, SyncEvent } from "./events.ts";
+import type { SyncEvent } from "./events.ts";
 import { Line } from "./supervisor_line.ts";
 import {
   type Reply,
@@ -8,14 +8,14 @@ import {
   requestSchema,
   type StartRequest,
 } from "./supervisor_messages.ts";
-import type { Order, Run } from "./supervisor_run.ts";
+import type { Audience, Order, Run } from "./supervisor_run.ts";
 
 const STATUS_MS = 200;
 
 /** Offers a run to the `RunProxy` of another process. */
 export class RunServer {
   readonly #line: Line<Request, Reply>;
-  readonly #questions = new Map<number, (yes: boolean | null) => void>();
+  readonly #questions = new Map<number, (yes: boolean) => void>();
   readonly #orders = new Map<number, AbortController>();
   readonly #answering = new Set<Promise<void>>();
   #nextId = 0;
@@ -38,9 +38,14 @@ export class RunServer {
     this.#send({ type: "event", event });
   }
 
-  /** Null when the peer has gone without an answer. */
-  confirm(contact: FirstContact): Promise<boolean | null> {
-    return this.#ask((id) => ({ type: "confirm", id, contact }));
+  /** The peer, as the audience of the run that it asked for. Once it has gone, every answer is no. */
+  audience({ canAsk }: StartRequest): Audience {
+    return {
+      report: (event) => this.report(event),
+      confirm: canAsk
+        ? (contact) => this.#ask((id) => ({ type: "confirm", id, contact }))
+        : undefined,
+    };
   }
 
   async borrowTerminal(): Promise<() => void> {
@@ -98,13 +103,12 @@ export class RunServer {
     this.#send({ type: "done", id, ok, status: run.status() });
   }
 
-  #ask(question: (id: number) => Reply): Promise<boolean | null> {
-    if (this.#gone) return Promise.resolve(null);
+  #ask(question: (id: number) => Reply): Promise<boolean> {
+    if (this.#gone) return Promise.resolve(false);
     const id = this.#nextId++;
     this.#send(question(id));
-    return new Promise<boolean | null>((resolve) =>
-      this.#questions.set(id, resolve)
-    ).finally(() => this.#questions.delete(id));
+    return new Promise<boolean>((resolve) => this.#questions.set(id, resolve))
+      .finally(() => this.#questions.delete(id));
   }
 
   #send(reply: Reply): void {
@@ -124,7 +128,7 @@ export class RunServer {
     this.#gone = true;
     clearInterval(this.#timer);
     for (const order of this.#orders.values()) order.abort();
-    for (const settle of this.#questions.values()) settle(null);
+    for (const settle of this.#questions.values()) settle(false);
     return this.#line.close();
   }
 }

@@ -1,9 +1,8 @@
-import type { FirstContact, SyncEvent } from "../client/events.ts";
+import type { SyncEvent } from "../client/events.ts";
 import { Links } from "../client/links.ts";
 import { LocalRun } from "../client/supervisor_local.ts";
 import type { StartRequest } from "../client/supervisor_messages.ts";
 import {
-  type Audience,
   type Job,
   type Order,
   reportFailure,
@@ -125,27 +124,13 @@ class Background {
       },
       start: (report) => {
         this.#adopt(request);
-        const audience: Audience = { report };
-        if (request.canAsk) {
-          audience.confirm = async (contact) =>
-            await starter.confirm(contact) ?? unanswered(contact, report);
-        }
-        return new LocalRun(job, config, this.#links, audience);
+        return new LocalRun(job, config, this.#links, {
+          ...starter.audience(request),
+          report,
+        });
       },
     });
   }
-}
-
-function unanswered(contact: FirstContact, report: Audience["report"]): false {
-  const { target, root, deletes, overwrites, examples } = contact;
-  report({
-    type: "error",
-    target,
-    message:
-      `The first sync would delete ${deletes} and overwrite ${overwrites} paths in ${root} ` +
-      `(${examples.join(", ")}), and nobody is there to ask.`,
-  });
-  return false;
 }
 
 /** Runs the projects that `startInBackground` hands over, and returns when the last has ended. */
