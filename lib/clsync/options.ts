@@ -263,7 +263,7 @@ const TABLE = [
     value: "text",
     help:
       "Pass over events that change none of these stat fields; * for all but nlink.",
-    different: "Times are compared to the millisecond.",
+    different: "atime and mtime are compared to the millisecond.",
   },
   {
     name: "standby-file",

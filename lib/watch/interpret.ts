@@ -2,6 +2,9 @@ import { Mask } from "./mask.ts";
 import type { Dirty } from "./dirty_set.ts";
 import { mayHaveWriter, peek } from "./peek.ts";
 
+/** A write leaves a modification time no older than this when its event is read. Anything else changed metadata. */
+const FRESH_WRITE_MS = 1000;
+
 /** Turns an event of Deno.watchFs into a hint and a mask. Its kinds are coarse, so the disk has a say. */
 export function interpret(
   absolutePath: string,
@@ -17,8 +20,8 @@ export function interpret(
     const writing = kind === "create" && mayHaveWriter(info);
     return { hint: writing ? "writing" : "done", mask: Mask.create | folder };
   }
-  // A write sets both times at once; a change of metadata parts them.
-  return info.isFile && info.mtime?.getTime() === info.ctime?.getTime()
+  const age = Math.abs(Date.now() - (info.mtime?.getTime() ?? 0));
+  return info.isFile && age < FRESH_WRITE_MS
     ? { hint: "writing", mask: Mask.modify }
     : { hint: "done", mask: Mask.attrib | folder };
 }

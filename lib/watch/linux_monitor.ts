@@ -5,12 +5,13 @@ import { Inotify } from "./inotify.ts";
 import { interpret } from "./interpret.ts";
 import { Mask } from "./mask.ts";
 import type { Monitor, MonitorListener, TreeObserver } from "./monitor.ts";
+import { Patrol } from "./patrol.ts";
 import { peek } from "./peek.ts";
 import { Rescans } from "./rescans.ts";
 import { subscribe } from "./runtime_watcher.ts";
 
-/** Deno.watchFs walks the whole tree again, on the main thread's time. */
-const MOST_FOLDERS = 2000;
+/** Deno.watchFs walks the whole tree again while we wait, and a patrol must get round it. */
+const MOST_FOLDERS = 400;
 /** A folder that came after the start costs two watches. */
 const MOST_NEW_FOLDERS = 64;
 /** Deno.watchFs opens and resolves the path of each event, several times. */
@@ -39,6 +40,7 @@ export class LinuxMonitor implements Monitor {
   readonly #hazards: Hazards;
   readonly #rescans: Rescans;
   #inotify: Inotify | undefined;
+  #patrol: Patrol | undefined;
   #unsubscribe: (() => void) | undefined;
   #phase: "new" | "started" | "closed" = "new";
   #burst = { since: 0, events: 0 };
@@ -94,6 +96,7 @@ export class LinuxMonitor implements Monitor {
     this.#phase = "closed";
     this.#rescans.close();
     this.#unsubscribe?.();
+    this.#patrol?.close();
     this.#inotify?.close();
   }
 
@@ -116,6 +119,11 @@ export class LinuxMonitor implements Monitor {
         lost: () => this.#leaveWatchFs(),
         stuck: () => this.#leaveWatchFs(),
       });
+      this.#patrol = new Patrol(
+        this.root,
+        [...this.#folders],
+        () => this.#leaveWatchFs(),
+      );
       return true;
     } catch {
       // Whatever the cause, inotify either copes with it or names it.
@@ -148,6 +156,7 @@ export class LinuxMonitor implements Monitor {
     this.backend = "inotify";
     if (this.#phase !== "started") return;
     this.#unsubscribe?.();
+    this.#patrol?.close();
     this.#covered.clear();
     for (const folder of this.#folders) this.#watch(folder);
     this.#rescans.request();

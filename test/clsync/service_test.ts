@@ -1,5 +1,6 @@
 // What the manual promises and the real clsync cannot vouch for, being slower, or at fault.
 import assert from "node:assert/strict";
+import { overflowQueue } from "../support/freeze.ts";
 import {
   assertSameTree,
   isAlive,
@@ -340,20 +341,12 @@ overlappingTests(["linux", "rsync", "gcc"], {
   },
 
   "lost events cause a sync of everything, or an exit": async () => {
-    const limit = +Deno.readTextFileSync(
-      "/proc/sys/fs/inotify/max_queued_events",
-    );
     await using trial = new Trial();
     const overflow = async () => {
-      trial.running.signal("SIGSTOP");
-      await until(() =>
-        /^State:\tT/m.test(
-          Deno.readTextFileSync(`/proc/${trial.running.pid}/status`),
-        )
-      );
-      for (let index = 0; index <= limit; index++) {
-        Deno.chmodSync(`${trial.src}/${index % 2 ? "a" : "d/b"}`, 0o600);
-      }
+      await overflowQueue(trial.running.pid, [
+        `${trial.src}/a`,
+        `${trial.src}/d/b`,
+      ]);
       await trial.change("mkdir -p unseen; echo > unseen/file");
     };
     await trial.watch([SKIP, "-Mrsyncdirect", "-Ddst", "-Srsync"]);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { freeze } from "../support/freeze.ts";
 import {
   IS_ROOT,
   type Running,
@@ -132,11 +133,7 @@ export class Trial extends Sandbox {
 
   /** Changes the tree while the program is stopped, so that it finds all the events at once. */
   async change(script: string): Promise<void> {
-    const { pid } = this.running;
-    this.running.signal("SIGSTOP");
-    await until(() =>
-      /^State:\tT/m.test(Deno.readTextFileSync(`/proc/${pid}/status`))
-    );
+    await freeze(this.running.pid);
     await this.sh(script);
     this.running.signal("SIGCONT");
   }
