@@ -33,9 +33,12 @@ export function argumentTemplate(values: Values, recursive: boolean): string[] {
     values.handlerArguments("--"),
   ].find((given) => given.length > 0) ??
     defaults[values.text("mode")]?.split(" ") ?? [];
-  return template.flatMap((word) =>
-    word === "%RSYNC-ARGS%" ? rsyncArguments : word
-  );
+  // An example in clsync's manual has an older spelling, in which both lists are files.
+  const isOld = mentions(template, "EXCLUDE-LIST");
+  return template.flatMap((word) => {
+    if (word === "%RSYNC-ARGS%") return rsyncArguments;
+    return isOld ? word.replace(/%((?:IN|EX)CLUDE-LIST)%/g, "%$1-PATH%") : word;
+  });
 }
 
 /** Whether any of the words holds `%name%`. */

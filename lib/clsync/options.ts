@@ -455,7 +455,7 @@ const TABLE = [
     value: "switch-or-text",
     help: "Which capabilities handlers inherit.",
     systemd: "AmbientCapabilities= and CapabilityBoundingSet=",
-    harmless: ["dont-touch"],
+    harmless: ["dont-touch", "empty"],
   },
   {
     name: "secure-splitting",

@@ -7,6 +7,7 @@ import type { Values } from "./values.ts";
 const NOBODY = 65534;
 const KEEP_CAPABILITIES = 8;
 const CAPABILITY_VERSION = 0x2008_0522;
+const ALL = ~0;
 const CAPABILITIES: ReadonlyMap<string, number> = new Map([
   ["CAP_DAC_READ_SEARCH", 1 << 2],
   ["CAP_KILL", 1 << 5],
@@ -26,6 +27,7 @@ export class Privileges {
     setgid: { parameters: ["u32"], result: "i32" },
     setgroups: { parameters: ["usize", "buffer"], result: "i32" },
     prctl: { parameters: ["i32", "u64", "u64", "u64", "u64"], result: "i32" },
+    capget: { parameters: ["buffer", "buffer"], result: "i32" },
     capset: { parameters: ["buffer", "buffer"], result: "i32" },
   });
 
@@ -74,6 +76,9 @@ export class Privileges {
     const { uid, gid } = this.#own;
     const libc = this.#libc;
     const isRoot = Deno.uid() === 0;
+    if (this.values.text("inherit-capabilities") === "empty") {
+      attempt("empty the inheritable capabilities", () => this.#limit(ALL));
+    }
     attempt("change to --uid and --gid", () => {
       if (gid !== undefined) {
         if (isRoot) {
@@ -89,13 +94,19 @@ export class Privileges {
         (all, name) => all | (CAPABILITIES.get(name) ?? 0),
         0,
       );
-      // Effective, permitted and inheritable, for the low and then the high 32 capabilities.
-      const sets = Uint32Array.of(bits, bits, 0, 0, 0, 0);
-      checked(
-        libc.capset(Uint32Array.of(CAPABILITY_VERSION, 0), sets),
-        "capset",
-      );
+      this.#limit(bits);
     });
+  }
+
+  /** Keeps no capabilities but these, and lets none be inherited. */
+  #limit(bits: number): void {
+    const header = Uint32Array.of(CAPABILITY_VERSION, 0);
+    // Effective, permitted and inheritable, for the low and then the high 32 capabilities.
+    const sets = new Uint32Array(6);
+    checked(this.#libc.capget(header, sets), "capget");
+    const [low, high] = [sets[1] & bits, bits === ALL ? sets[4] : 0];
+    sets.set([low, low, 0, high, high, 0]);
+    checked(this.#libc.capset(header, sets), "capset");
   }
 
   /** By default handlers go back to whoever started us, if we keep the means. Undefined for no change. */

@@ -1,3 +1,4 @@
+import { sleep } from "../system/bell.ts";
 import { isWithin, parentOf } from "../tree/paths.ts";
 import type { Calls } from "./calls.ts";
 import { Errno, Failure, UNSPECIFIED } from "./failure.ts";
@@ -6,6 +7,9 @@ import type { Call, Change, Job } from "./job.ts";
 
 /** The longest that a timer can be set for. */
 export const LONGEST_WAIT_MS = 2 ** 31 - 1;
+
+/** Ctrl-C and systemd signal the handler and us together. Its death must not pass for a failure. */
+const SIGNAL_LAG_MS = 100;
 
 /** A job under way. */
 export interface Run {
@@ -77,6 +81,7 @@ export class Runner {
         instance.log.warn(`${fault}. Carrying on`);
         break;
       } else {
+        await sleep(SIGNAL_LAG_MS, instance.halted);
         // clsync loses the handler's code on its way out of this one walk.
         const lost = job.kind === "event" && status === "initsync";
         throw new Failure(

@@ -1,3 +1,4 @@
+import { isWithin } from "../tree/paths.ts";
 import { peek } from "./peek.ts";
 
 /** How much of the excluded tree Deno.watchFs may walk and watch in vain. */
@@ -27,6 +28,14 @@ export class Hazards {
       }
       return false;
     }) ?? false;
+  }
+
+  /** Something else may have this path now, so what was seen below it no longer holds. */
+  forget(path: string): void {
+    if (!this.#surveyed.has(path)) return;
+    for (const folder of this.#surveyed) {
+      if (isWithin(folder, path)) this.#surveyed.delete(folder);
+    }
   }
 
   /** Counts an event in an excluded folder, since the watcher works for each. */

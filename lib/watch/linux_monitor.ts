@@ -134,6 +134,7 @@ export class LinuxMonitor implements Monitor {
   #onWatchFsEvent(path: string, kind: Deno.FsEvent["kind"]): void {
     if (this.backend !== "watchfs") return;
     if (this.#isFlood()) return this.#leaveWatchFs();
+    if (kind !== "modify") this.#hazards.forget(path);
     const parent = parentOf(path);
     if (path === "" || this.#covered.has(parent)) {
       const { hint, mask } = interpret(`${this.root}/${path}`, kind);

@@ -4,7 +4,7 @@ import { CLOSE_ON_EXEC, linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
 import { peek } from "./peek.ts";
 
 const IS_LINUX = Deno.build.os === "linux";
-const BEAT_MS = 700;
+const BEAT_MS = 900;
 /** FSEvents goes through a system service, which may lag. */
 const SILENT_BEATS = IS_LINUX ? 2 : 4;
 

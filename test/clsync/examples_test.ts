@@ -45,6 +45,19 @@ overlappingTests(["linux", "rsync", "make"], {
   "mirroring, but faster": mirror("-w5 -t5 -T5 -Mrsyncdirect -W@/src -D@/dst"),
   "instant mirroring": mirror("-w0 -t0 -T0 -Mrsyncdirect -W@/src -D@/dst"),
 
+  "handler arguments in a configuration file": async () => {
+    await using trial = new Trial();
+    writeTree(trial.root, {
+      conf:
+        "[default]\n-- = -aH --exclude-from %EXCLUDE-LIST% --include-from=%INCLUDE-LIST% --exclude '*' %watch-dir%/ %destination-dir%/\n",
+    });
+    await start(
+      trial,
+      "-H@/conf -Mrsyncdirect -W@/src -D@/dst --only-initialsync",
+    ).wait();
+    assertSameTree(trial.src, trial.dst, SAME);
+  },
+
   "authorized_keys files": async () => {
     await using trial = new Trial(false, {
       "ann/.ssh/authorized_keys": "one",

@@ -106,6 +106,33 @@ overlappingTests(["linux", "root", "mount namespaces", "clsync", "ldd"], {
     assert.equal((await run("-CCAP_KILL")).code, 13);
   },
 
+  "inheritable capabilities are emptied on request": async () => {
+    await using trial = new Trial();
+    const inherited = async (way: string) => {
+      const command = [
+        testedBuild().path,
+        "clsync",
+        "-H/NULL/",
+        "-Wsrc",
+        "-Mdirect",
+        "-Sgrep",
+        ONCE,
+        `--inherit-capabilities=${way}`,
+        "--",
+        "CapInh",
+        "/proc/self/status",
+      ];
+      const { stdout } = await trial.ok(["--inh-caps=+kill", ...command], {
+        program: "setpriv",
+      });
+      return parseInt(stdout.split("\t")[1], 16);
+    };
+    assert.deepEqual(
+      [await inherited("dont-touch"), await inherited("empty")],
+      [0x20, 0],
+    );
+  },
+
   "--chroot holds the watcher and the handler": async () => {
     await using trial = new Trial();
     writeTree(trial.path("jail"), { "in/a": "", "out/": {}, "tmp/": {} });

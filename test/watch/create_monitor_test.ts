@@ -201,6 +201,9 @@ overlappingTests(["linux", "unshare"], {
     "mv ../big d/ignored",
   ),
 
+  "inotify takes over when a big excluded folder replaces a small one":
+    takeover("rm -r ignored; mv ../big ignored"),
+
   "two paths to one folder are both reported": async () => {
     await using box = new Watched({ followed: { link: "d" } });
     await box.follow();
