@@ -1,7 +1,7 @@
 import type { DestinationState, SyncEvent } from "../client/events.ts";
 import { printable } from "../system/printable.ts";
 import type { Tone } from "./colour.ts";
-import { formatBytes, formatCount, formatDuration } from "./quantities.ts";
+import { counted, formatBytes, formatDuration } from "./quantities.ts";
 
 /** 0 is `-q`, 2 is `-v`. */
 export type Verbosity = 0 | 1 | 2;
@@ -39,26 +39,18 @@ export function survivesQuiet(event: SyncEvent, dryRun: boolean): boolean {
     (event.type === "state" && isTrouble(event.state));
 }
 
-function describeSync(
-  event: Extract<SyncEvent, { type: "synced" }>,
-  dryRun: boolean,
-): string {
-  const { changed, deleted, paths } = event;
+function describeSync(event: Extract<SyncEvent, { type: "synced" }>): string {
+  const { changed, deleted, bytes, paths } = event;
   if (changed + deleted === 0) return "up to date";
-  if (dryRun) {
-    return `dry run: ${formatCount(changed)} to send, ${
-      formatCount(deleted)
-    } to delete`;
-  }
   const time = formatDuration(event.milliseconds);
   if (changed + deleted === 1 && paths.length === 1) {
     return `${deleted ? "deleted" : "synced"} ${paths[0]} in ${time}`;
   }
   const parts = [
-    changed && `${formatCount(changed)} changed (${formatBytes(event.bytes)})`,
-    deleted && `${formatCount(deleted)} deleted`,
+    changed && `synced ${counted(changed, "path")} (${formatBytes(bytes)})`,
+    deleted && `deleted ${counted(deleted, "path")}`,
   ];
-  return `synced ${parts.filter(Boolean).join(", ")} in ${time}`;
+  return `${parts.filter(Boolean).join(" and ")} in ${time}`;
 }
 
 /** Words one project's events. It leaves out states that are routine or that it has just told. */
@@ -88,7 +80,7 @@ export class EventLines {
           : line(text, "faint");
       }
       case "synced":
-        return line(describeSync(event, dryRun), "plain");
+        return line(describeSync(event), "plain");
       case "change":
         return dryRun
           ? line(`would ${event.change} ${event.path}`, "plain")

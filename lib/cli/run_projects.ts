@@ -1,9 +1,11 @@
 import { resolve } from "node:path";
 
+import type { ProjectStatus } from "../client/events.ts";
 import type { Links } from "../client/links.ts";
 import type { ProxyAudience } from "../client/supervisor_proxy.ts";
 import {
   gravest,
+  isWatching,
   type Job,
   type Order,
   reportFailure,
@@ -13,11 +15,18 @@ import { obeySignals } from "../client/supervisor_signals.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import type { ProjectConfig } from "../config/project_config.ts";
 import type { ProjectRef, Selection } from "../config/project_ref.ts";
+import { keepStatusFile } from "../control/overall_state.ts";
 import { setTerminalGuard } from "../ssh/terminal_guard.ts";
+import { sleep } from "../system/bell.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
+import { holdPidFile } from "../system/pid_file.ts";
+import { counted } from "./quantities.ts";
 import type { RunFlags } from "./run_flags.ts";
 import { View } from "./view.ts";
+
+/** How long a reader gets to take the last lines after Ctrl-C. */
+const LAST_OUTPUT_MS = 500;
 
 const CONFLICTS = [
   ["verbose", "quiet"],
@@ -29,9 +38,11 @@ const CONFLICTS = [
 class Session {
   readonly #runs = new Set<Run>();
   readonly #view: View;
-  readonly #watching: boolean;
+
   #links?: Links;
-  #ownFiles?: Promise<void>;
+  /** Whether any project runs in the foreground. The pid and status files are then this process's. */
+  #staysHere = false;
+  #keepsFiles = false;
   /** An order to leave, which holds for projects that have yet to start too. */
   #leaving?: Order;
 
@@ -40,21 +51,22 @@ class Session {
     private readonly flags: RunFlags,
     private readonly selection: Selection,
   ) {
-    this.#watching = mode === "watch" || mode === "settle";
     this.#view = new View({
       json: flags.json ?? false,
       verbosity: flags.verbose ? 2 : flags.quiet ? 0 : 1,
       dryRun: flags["dry-run"] ?? false,
       labelled: selection.by === "all" || selection.projects.length > 1,
       endless: mode === "watch",
-      statuses: () => [...this.#runs].map((run) => run.status()),
+      statuses: () => this.#statuses(),
     });
   }
 
   async run(): Promise<ExitCode> {
     setTerminalGuard(() => this.#view.lendTerminal());
+    const stopped = Promise.withResolvers<void>();
     const stop = obeySignals((order) => {
       if (order === "stop" || order === "drain") this.#leaving = order;
+      if (order === "stop") stopped.resolve();
       for (const run of this.#runs) void run.obey(order);
     });
     // One pass is worth finishing with nobody reading; watching would keep the pipeline for ever.
@@ -64,18 +76,33 @@ class Session {
         stop();
       };
     }
-    const codes = await Promise.all(
-      this.selection.projects.map((ref) => this.#runProject(ref)),
+    const { projects } = this.selection;
+    const configs = await Promise.allSettled(projects.map(loadProject));
+    this.#staysHere = configs.some((config) =>
+      config.status === "fulfilled" && !this.#goesToBackground(config.value)
     );
-    await this.#links?.close();
-    await this.#view.close();
+    const codes = await Promise.all(
+      projects.map((ref, index) => this.#runProject(ref, configs[index])),
+    );
+    this.#links?.close();
+    await Promise.race([
+      this.#view.close(),
+      stopped.promise.then(() => sleep(LAST_OUTPUT_MS)),
+    ]);
     return gravest(codes);
   }
 
-  async #runProject(ref: ProjectRef): Promise<ExitCode> {
+  async #runProject(
+    ref: ProjectRef,
+    config: PromiseSettledResult<ProjectConfig>,
+  ): Promise<ExitCode> {
     const view = this.#view;
+    let changes = 0;
     const audience: ProxyAudience = {
-      report: (event) => view.report(ref.alias, event),
+      report(event): void {
+        if (event.type === "change") changes++;
+        view.report(ref.alias, event);
+      },
       confirm: view.canAsk
         ? (contact) => view.confirm(ref.alias, contact)
         : undefined,
@@ -83,7 +110,8 @@ class Session {
     };
     let run: Run;
     try {
-      run = await this.#start(ref, audience);
+      if (config.status === "rejected") throw config.reason;
+      run = await this.#start(ref, config.value, audience);
     } catch (error) {
       return reportFailure(audience, error);
     }
@@ -91,15 +119,25 @@ class Session {
     if (this.#leaving) void run.obey(this.#leaving);
     const code = await run.ended;
     this.#runs.delete(run);
-    if (this.mode === "verify" && code === Exit.ok) {
+    if (code === Exit.ok && this.mode === "verify") {
       view.tell(ref.alias, "No differences.");
+    } else if (code === Exit.ok && this.flags["dry-run"]) {
+      view.tell(ref.alias, `Dry run: ${counted(changes, "change")} to make.`);
     }
     return code;
   }
 
-  async #start(ref: ProjectRef, audience: ProxyAudience): Promise<Run> {
+  #goesToBackground(config: ProjectConfig): boolean {
+    const { daemon, foreground } = this.flags;
+    return daemon || (config.daemon && this.mode === "watch" && !foreground);
+  }
+
+  async #start(
+    ref: ProjectRef,
+    config: ProjectConfig,
+    audience: ProxyAudience,
+  ): Promise<Run> {
     const { flags } = this;
-    const config = await loadProject(ref);
     const job: Job = {
       ref,
       mode: this.mode,
@@ -109,13 +147,16 @@ class Session {
       verbose: flags.verbose ?? false,
       monitor: flags.monitor ?? "watchfs",
     };
-    const wantsBackground = config.daemon && this.mode === "watch";
-    if (flags.daemon || (wantsBackground && !flags.foreground)) {
+    if (this.#goesToBackground(config)) {
       return await this.#handOver(job, audience);
     }
-    await (this.#ownFiles ??= this.#keepFiles());
-    const start = await this.#starter(job, config);
-    if (!this.#watching) return start(audience);
+    const starter = await this.#starter(job, config);
+    const start = (report: ProxyAudience["report"]): Run => {
+      // Only now, so that a second start leaves the first one's files alone.
+      this.#keepFiles();
+      return starter({ ...audience, report });
+    };
+    if (!isWatching(job)) return start(audience.report);
     const { publish } = await import("../control/publish.ts");
     const { logLines } = await import("./log_lines.ts");
     return await publish({
@@ -124,7 +165,7 @@ class Session {
       background: false,
       logLine: logLines(job),
       report: audience.report,
-      start: (report) => start({ ...audience, report }),
+      start,
     });
   }
 
@@ -146,7 +187,9 @@ class Session {
     const { startInBackground } = await import(
       "../control/background_start.ts"
     );
-    const { "pid-file": pidFile, "status-file": statusFile } = this.flags;
+    const { "pid-file": pidFile, "status-file": statusFile } = this.#staysHere
+      ? {}
+      : this.flags;
     const { alias } = job.ref;
     const request = {
       job,
@@ -161,13 +204,16 @@ class Session {
       ));
   }
 
-  async #keepFiles(): Promise<void> {
+  #keepFiles(): void {
+    if (this.#keepsFiles) return;
     const { "pid-file": pidFile, "status-file": statusFile } = this.flags;
-    if (pidFile) (await import("../system/pid_file.ts")).holdPidFile(pidFile);
-    if (statusFile) {
-      const { keepStatusFile } = await import("../control/overall_state.ts");
-      keepStatusFile(statusFile, () => [...this.#runs].map((r) => r.status()));
-    }
+    if (pidFile) holdPidFile(pidFile);
+    if (statusFile) keepStatusFile(statusFile, () => this.#statuses());
+    this.#keepsFiles = true;
+  }
+
+  #statuses(): ProjectStatus[] {
+    return [...this.#runs].map((run) => run.status());
   }
 }
 

@@ -61,7 +61,7 @@ export const trashList = defineCommand({
         }
       }
     } finally {
-      await links.close();
+      links.close();
     }
     if (complete && count === 0 && !flags.json) {
       stdout.line("The trash is empty.");

@@ -139,7 +139,7 @@ export const trashRestore = defineCommand({
       }
       return code;
     } finally {
-      await links.close();
+      links.close();
     }
   },
 });

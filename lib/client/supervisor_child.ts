@@ -33,7 +33,7 @@ export async function runSupervised(): Promise<ExitCode> {
   });
   void parent.serve(run).then(stop);
   const code = await run.ended;
-  await links.close();
+  links.close();
   // Only the parent ends a project: after a signal to this process alone, it starts another.
   if (!wasKilled) await parent.end(code);
   return code;

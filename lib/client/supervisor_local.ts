@@ -7,6 +7,7 @@ import { Reloader } from "./supervisor_reload.ts";
 import {
   type Audience,
   gravest,
+  isWatching,
   type Job,
   type Order,
   reportFailure,
@@ -32,7 +33,7 @@ export class LocalRun implements Run {
     const project = new Project(config, { ...job, ...audience }, links);
     this.#project = project;
     this.#audience = audience;
-    if (job.mode === "watch" || job.mode === "settle") {
+    if (isWatching(job)) {
       this.#reloader = new Reloader(
         job.ref,
         config,

@@ -27,7 +27,8 @@ export class Reloader {
   #config: ProjectConfig;
   /** Unknown at first, since the files may have changed after they were read. */
   #stamps: string | null = null;
-  #broken = false;
+  /** Why the files as they are cannot be used. */
+  #fault: string | null = null;
   #timer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
@@ -45,14 +46,16 @@ export class Reloader {
   check(forced = false): Promise<void> {
     return this.#turns.take(async () => {
       let stamps = this.#readStamps();
-      if (stamps === this.#stamps && !forced) return;
+      const isNews = forced || stamps !== this.#stamps;
+      // What mends a broken edit may be a file that the last good configuration does not name.
+      if (!isNews && this.#fault === null) return;
       while (this.#stamps !== null && stamps !== this.#stamps) {
         this.#stamps = stamps;
         await sleep(SETTLE_MS);
         stamps = this.#readStamps();
       }
       this.#stamps = stamps;
-      if (!this.#closed) await this.#reload(forced);
+      if (!this.#closed) await this.#reload(forced, isNews);
     });
   }
 
@@ -73,21 +76,24 @@ export class Reloader {
     return this.#config.readFrom.map(stampOf).join("\n");
   }
 
-  async #reload(forced: boolean): Promise<void> {
+  async #reload(forced: boolean, isNews: boolean): Promise<void> {
     const earlier = this.#config;
     try {
       const config = await loadProject(this.ref);
       const changed = JSON.stringify(config) !== JSON.stringify(earlier);
-      if (!changed && !forced && !this.#broken) return;
+      if (!changed && !forced && this.#fault === null) return;
       if (changed) await this.apply(config);
       this.#config = config;
-      this.#broken = false;
+      this.#fault = null;
     } catch (error) {
-      this.#broken = true;
-      const message = `${
-        describeError(error)
-      } Keeping the last good configuration.`;
-      this.report({ type: "error", message });
+      const fault = describeError(error);
+      if (isNews || fault !== this.#fault) {
+        this.report({
+          type: "error",
+          message: `${fault} Keeping the last good configuration.`,
+        });
+      }
+      this.#fault = fault;
       return;
     }
     const news = this.#config.notices.filter((notice) =>

@@ -17,6 +17,11 @@ export interface Job extends Omit<RunOptions, "report" | "confirm"> {
   mode: typeof MODES[number];
 }
 
+/** Whether a job follows changes, as opposed to making one pass. */
+export function isWatching({ mode }: Job): boolean {
+  return mode === "watch" || mode === "settle";
+}
+
 /** `look` only brings `status()` up to date. `drain` sends what is waiting and then stops. */
 export const ORDERS = [
   "look",

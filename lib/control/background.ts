@@ -11,14 +11,19 @@ import {
 import { RunServer } from "../client/supervisor_server.ts";
 import { obeySignals } from "../client/supervisor_signals.ts";
 import { loadProject } from "../config/load.ts";
-import { Bell } from "../system/bell.ts";
+import { Bell, sleep } from "../system/bell.ts";
 import { describeError, Exit, type ExitCode } from "../system/errors.ts";
 import { holdPidFile } from "../system/pid_file.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { BACKGROUND } from "./background_start.ts";
 import { notify, TroubleWatch } from "./notifier.ts";
 import { keepStatusFile } from "./overall_state.ts";
-import { AlreadyRunning, type Publication, publish } from "./publish.ts";
+import {
+  AlreadyRunning,
+  FAREWELL_MS,
+  type Publication,
+  publish,
+} from "./publish.ts";
 import { claim, socketPath } from "./registry.ts";
 import { listenAt } from "./sockets.ts";
 
@@ -58,7 +63,7 @@ class Background {
     await this.#bell.wait(undefined, FIRST_CALL_MS);
     await this.#bell.until(() => this.#calls === 0);
     retire();
-    await this.#links.close();
+    this.#links.close();
   }
 
   async #run(request: StartRequest, starter: RunServer): Promise<void> {
@@ -86,7 +91,7 @@ class Background {
     if (code !== Exit.ok && !attended) {
       notify(alias, `Stopped with work undone. See "sicksync logs ${alias}".`);
     }
-    await starter.end(code);
+    await Promise.race([starter.end(code), sleep(FAREWELL_MS)]);
   }
 
   /** Takes over what the starter's flags and environment ask of this process. */

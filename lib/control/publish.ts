@@ -3,10 +3,14 @@ import type { Audience, Run } from "../client/supervisor_run.ts";
 import { RunServer } from "../client/supervisor_server.ts";
 import { realPath } from "../config/locations.ts";
 import type { ProjectRef } from "../config/project_ref.ts";
+import { sleep } from "../system/bell.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { LogFile, logPath, pruneLogs } from "./log_file.ts";
 import { claim, keyOf, readEntry, socketPath } from "./registry.ts";
 import { listenAt } from "./sockets.ts";
+
+/** A peer that is suspended reads nothing, and must not keep the process alive. */
+export const FAREWELL_MS = 1000;
 
 export class AlreadyRunning extends UserError {
   constructor(alias: string, key: string) {
@@ -92,7 +96,8 @@ export async function publish(publication: Publication): Promise<Run> {
     ended: run.ended.then(async (code) => {
       log({ type: "notice", message: `Stopped (exit code ${code}).` });
       withdraw();
-      await Promise.all([...peers].map((peer) => peer.end(code)));
+      const told = Promise.all([...peers].map((peer) => peer.end(code)));
+      await Promise.race([told, sleep(FAREWELL_MS)]);
       return code;
     }),
   };

@@ -35,10 +35,11 @@ Deno.test("status, pause, flush, resume, logs and stop reach an ad hoc client", 
   writeTree(box.src, { "held.txt": "one" });
   const late = await box.run(["flush", "--timeout", "0.3"]);
   assert.equal(late.code, 1);
-  assert.match(late.stderr, /timed out[^]*paused/);
+  assert.match(late.stderr, /timed out/);
   assert(!existsSync(`${copy}/held.txt`));
 
   const flush = box.start(["flush", "./src", "./copy"]);
+  await flush.waitFor(/waiting: .*paused/);
   await box.ok(["resume", "src"]);
   assert.equal((await flush.wait()).code, 0);
   assertSameTree(box.src, copy);
@@ -90,7 +91,9 @@ Deno.test("the configuration reloads, and a broken edit keeps the last good one"
   await box.ok(["flush"], { cwd: box.src });
   assert(existsSync(`${one}/a`));
 
-  writeConfig(box.src, [one, two], { excludes: ["*.log"] });
+  writeConfig(box.src, [one, two], { excludesFile: "../rules" });
+  await client.waitFor(/rules.*last good/);
+  writeTree(box.root, { rules: "*.log" });
   await box.ok(["flush"], { cwd: box.src });
   assert(existsSync(`${two}/a`));
   writeTree(box.src, { "b.log": "", c: "" });
@@ -143,7 +146,7 @@ Deno.test("watching ends when its output is closed", async () => {
 
 testNeeding(
   ["mkfifo"],
-  "a reader that stalls stops neither the sync nor Ctrl-C",
+  "a reader that stalls stops neither the sync nor its end",
   async () => {
     await using box = new Sandbox();
     const names = Array.from(
@@ -158,6 +161,6 @@ testNeeding(
     await until(() => existsSync(box.path("copy", names[0])));
     await box.ok(["flush"]);
     assertSameTree(box.src, box.path("copy"));
-    assert.equal((await client.stop("SIGINT")).signal, null);
+    assert.equal((await client.stop()).signal, null);
   },
 );

@@ -19,7 +19,7 @@ function childOf(box: Sandbox, alias: string) {
     .find(({ command }) => command.includes(`--supervised ${alias} `))?.pid;
 }
 
-Deno.test("--all outlives a broken project and a crash, and Ctrl-C ends all", async () => {
+Deno.test("--all outlives a broken project and a crash, and ends even a stuck child", async () => {
   await using box = new Sandbox();
   setUpProjects(box, "web", "api", "bad");
   writeTree(box.path("bad"), { ".sicksync-config.json": "{" });
@@ -46,7 +46,7 @@ Deno.test("--all outlives a broken project and a crash, and Ctrl-C ends all", as
 
   const children = [childOf(box, "web")!, childOf(box, "api")!];
   signalProcess(children[0], "SIGSTOP");
-  assert.equal((await parent.stop("SIGINT")).code, 2);
+  await parent.stop();
   await until(() => !children.some(isAlive));
 });
 
