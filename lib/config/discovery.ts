@@ -20,7 +20,7 @@ import type { ProjectRef } from "./project_ref.ts";
 /** A project before the flags are applied. */
 export type Found = Omit<ProjectRef, "overrides">;
 
-export function fromList(entry: ListedProject): Found {
+function fromList(entry: ListedProject): Found {
   const { alias, inline, location } = entry;
   return inline || location === null
     ? { alias, origin: { kind: "list" } }

@@ -26,7 +26,7 @@ interface Strand {
 
 /** Where matching stands after some bytes. */
 interface State<Rule> {
-  nodes: Int32Array;
+  nodes: readonly number[];
   before: Side;
   /** The rules that match if the text ends here, once that was asked. */
   matches: Rule[] | null;
@@ -54,7 +54,7 @@ const NO_RULES: readonly never[] = [];
 export class Automaton<Rule extends { expression: Expression }> {
   readonly #rules: readonly Rule[];
   readonly #nodes: Node[] = [];
-  readonly #entries: Int32Array;
+  readonly #entry: number;
   /** Bytes that no rule tells apart share a column of the table. */
   readonly #columns = new Uint8Array(256);
   readonly #width: number;
@@ -73,7 +73,7 @@ export class Automaton<Rule extends { expression: Expression }> {
       parts: expression.kind === "sequence" ? expression.parts : [expression],
       rule,
     }));
-    this.#entries = Int32Array.of(this.#compileAll(strands, 0));
+    this.#entry = this.#compileAll(strands, 0);
     this.#visited = new Float64Array(this.#nodes.length);
     this.#width = this.#assignColumns();
     this.#forget();
@@ -173,11 +173,11 @@ export class Automaton<Rule extends { expression: Expression }> {
   }
 
   #forget(): void {
-    const nowhere = { nodes: new Int32Array(0), matches: [] };
+    const nowhere = { nodes: [], matches: [] };
     this.#states = [];
     this.#states[UNKNOWN] = this.#states[DEAD] = { ...nowhere, before: "edge" };
     this.#states[START] = {
-      nodes: this.#entries,
+      nodes: [this.#entry],
       before: "edge",
       matches: null,
     };
@@ -189,14 +189,15 @@ export class Automaton<Rule extends { expression: Expression }> {
   /** Works out, and remembers, the state that follows another on a byte. */
   #learn(from: number, byte: number): number {
     const side = this.#hasBoundaries && contains(WORD, byte) ? "word" : "other";
-    const reached: number[] = [];
-    for (const node of this.#closure(this.#states[from], side)) {
-      if (node.kind === "byte" && contains(node.set, byte)) {
-        reached.push(node.next);
-      }
+    const nodes: number[] = [];
+    const takers = this.#closure(this.#states[from], side);
+    const visit = ++this.#visit;
+    for (const node of takers) {
+      if (node.kind !== "byte" || !contains(node.set, byte)) continue;
+      if (this.#visited[node.next] !== visit) nodes.push(node.next);
+      this.#visited[node.next] = visit;
     }
-    const nodes = new Int32Array(reached).sort()
-      .filter((node, at, all) => node !== all[at - 1]);
+    nodes.sort((a, b) => a - b);
     if (this.#remembered > MAX_REMEMBERED) {
       this.#forget();
       return this.#stateFor(nodes, side);
@@ -206,7 +207,7 @@ export class Automaton<Rule extends { expression: Expression }> {
     return state;
   }
 
-  #stateFor(nodes: Int32Array, before: Side): number {
+  #stateFor(nodes: readonly number[], before: Side): number {
     if (nodes.length === 0) return DEAD;
     const key = before + nodes.join();
     let state = this.#stateIds.get(key);
@@ -226,7 +227,7 @@ export class Automaton<Rule extends { expression: Expression }> {
   /** The nodes that take a byte or accept, of those that a state reaches without taking one. */
   #closure(state: State<Rule>, after: Side): Node[] {
     const found: Node[] = [];
-    const waiting = Array.from(state.nodes);
+    const waiting = state.nodes.slice();
     const visit = ++this.#visit;
     for (let id = waiting.pop(); id !== undefined; id = waiting.pop()) {
       if (this.#visited[id] === visit) continue;

@@ -36,6 +36,7 @@ interface IgnoreFile {
 
 /** What holds for every entry of one folder. */
 interface FolderRules {
+  parent: FolderRules | null;
   /** The folder with a slash at its end, or "" for the root. */
   prefix: string;
   /** The deepest first. */
@@ -129,22 +130,28 @@ class LayeredFilter implements ProjectFilter {
     return this.#clsync.explain(path, true, "walk");
   }
 
+  /** Goes up from the last folder as far as it has to, and down again. */
   #folderOf(path: string, nameStart: number): FolderRules {
-    const last = this.#lastFolder;
-    if (last?.prefix.length === nameStart && path.startsWith(last.prefix)) {
-      return last;
+    let folder = this.#lastFolder;
+    while (folder && !path.startsWith(folder.prefix)) folder = folder.parent;
+    folder ??= this.#enter(null, "");
+    while (folder.prefix.length < nameStart) {
+      const end = path.indexOf("/", folder.prefix.length) + 1;
+      folder = this.#enter(folder, path.slice(0, end));
     }
-    const prefix = path.slice(0, nameStart);
-    const ignoreFiles: IgnoreFile[] = [];
-    let end = 0;
-    do {
-      const file = this.#ignoreFiles.get(prefix.slice(0, end));
-      if (file) ignoreFiles.unshift(file);
-      end = prefix.indexOf("/", end) + 1;
-    } while (end > 0);
+    return this.#lastFolder = folder;
+  }
+
+  #enter(parent: FolderRules | null, prefix: string): FolderRules {
+    const inherited = parent?.ignoreFiles ?? [];
+    const own = this.#ignoreFiles.get(prefix);
     const walk = this.#clsync?.explain(prefix.slice(0, -1), true, "walk");
-    const closedBy = walk?.excluded ? walk : null;
-    return this.#lastFolder = { prefix, ignoreFiles, closedBy };
+    return {
+      parent,
+      prefix,
+      ignoreFiles: own ? [own, ...inherited] : inherited,
+      closedBy: walk?.excluded ? walk : null,
+    };
   }
 }
 

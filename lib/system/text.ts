@@ -3,10 +3,10 @@ import { errorCode, isMissing, UserError } from "./errors.ts";
 /** The most that a configuration file or a file of rules may hold. */
 export const MAX_TEXT_BYTES = 1024 * 1024;
 
-export type TextEncoding = "utf-8" | "utf-16le" | "utf-16be";
+type TextEncoding = "utf-8" | "utf-16le" | "utf-16be";
 
 /** Tells the encoding from a byte-order mark, or from the zero bytes that UTF-16 gives ASCII. */
-export function encodingOf(bytes: Uint8Array): TextEncoding {
+function encodingOf(bytes: Uint8Array): TextEncoding {
   if (bytes[0] === 0xff && bytes[1] === 0xfe) return "utf-16le";
   if (bytes[0] === 0xfe && bytes[1] === 0xff) return "utf-16be";
   const zero = bytes.subarray(0, 32).indexOf(0);

@@ -132,3 +132,22 @@ Deno.test("under clsync's rules a walked folder is kept, and an unwalked one is 
     "ssh/keep",
   ]);
 });
+
+Deno.test("the manual's recipes do what it says", () => {
+  const entries = new Map([
+    [".git", true],
+    ["a.c", false],
+    ["out", true],
+    ["out/app.js", false],
+    ["out/b.c", false],
+  ]);
+  const keptWith = (...excludes: string[]) => {
+    const filter = filterOf({ excludes: patterns(...excludes) });
+    filter.setIgnoreFile("", bytes("out/\n*.js"));
+    return kept(filter, entries).join(" ");
+  };
+  assert.equal(keptWith("!out/"), "a.c out out/b.c");
+  assert.equal(keptWith("!out/", "!out/**"), "a.c out out/app.js out/b.c");
+  assert.equal(keptWith("!out/", "out/*", "!out/app.js"), "a.c out out/app.js");
+  assert.equal(keptWith("*", "!*/", "!*.c", ".git"), "a.c out out/b.c");
+});
