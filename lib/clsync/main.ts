@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { VERSION } from "../system/build_info.ts";
+import { disarmDebugger } from "../system/disarm_debugger.ts";
 import { describeError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
 import { holdPidFile } from "../system/pid_file.ts";
@@ -82,6 +83,7 @@ async function serve(
   log: Log,
   onStarted: () => void,
 ): Promise<number> {
+  disarmDebugger();
   const startFolder = Deno.cwd();
   const privileges = new Privileges(values);
   const custom = customSignals(values);

@@ -104,7 +104,8 @@ const TABLE = [
     repeats: true,
     fixed: true,
     help: "signal:block pairs: on the signal, apply the block.",
-    different: "Real-time signals are refused.",
+    different:
+      "Signal 10, the real-time signals and those of faults are refused.",
   },
   {
     name: "pid-file",

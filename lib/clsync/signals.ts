@@ -10,7 +10,6 @@ const CATCHABLE: Record<number, Deno.Signal> = {
   3: "SIGQUIT",
   5: "SIGTRAP",
   6: "SIGABRT",
-  10: "SIGUSR1",
   12: "SIGUSR2",
   14: "SIGALRM",
   15: "SIGTERM",
@@ -55,15 +54,13 @@ export function listenForSignals(
   custom: Map<Deno.Signal, string>,
 ): void {
   const { instance, service } = controls;
-  const wake = (): void => instance.bell.ring();
   const actions = new Map<Deno.Signal, () => void>([
     ["SIGHUP", () => service.reloadRules()],
     ["SIGINT", () => instance.halt("SIGINT")],
     ["SIGQUIT", () => service.quit()],
-    ["SIGUSR1", wake],
     ["SIGUSR2", () => service.resync()],
     ["SIGTERM", () => instance.halt("SIGTERM")],
-    ["SIGSTKFLT", wake],
+    ["SIGSTKFLT", () => instance.bell.ring()],
     ["SIGIO", () => controls.dump()],
   ]);
   for (const [signal, block] of custom) {

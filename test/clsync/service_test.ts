@@ -262,6 +262,20 @@ overlappingTests(["linux", "rsync", "gcc"], {
     assert.equal(trial.lines()[1], "a");
   },
 
+  "signals 10 and 16 do no harm, and open no debugger": async () => {
+    await using trial = new Trial();
+    // The runtime arms its debugger half a second after the start.
+    const running = await trial.watch([SKIP, "-t1", ...PATHS]);
+    for (const name of ["before", "after"]) {
+      await trial.sh(`echo > ${name}`);
+      await trial.untilTold(name);
+      running.signal("SIGUSR1");
+      running.signal("SIGSTKFLT");
+    }
+    const { code, stderr } = await running.stop("SIGQUIT");
+    assert.deepEqual([code, stderr], [0, ""]);
+  },
+
   "a custom signal applies its block": async () => {
     await using trial = new Trial();
     writeTree(trial.root, {
