@@ -1,5 +1,6 @@
 import { resolve } from "node:path";
 import { announce, runDaemon } from "./lib/daemon/life_cycle.ts";
+import { disarmDebugger } from "./lib/system/disarm_debugger.ts";
 import { describeError, Exit, UserError } from "./lib/system/errors.ts";
 import { printable } from "./lib/system/printable.ts";
 import { stateFolder } from "./lib/system/state_folder.ts";
@@ -20,6 +21,7 @@ Example:
 /** Runs `sicksync remote` with the arguments after that word. The process should then exit with the result. */
 export async function runRemote(args: string[]): Promise<number> {
   try {
+    disarmDebugger();
     // Not for users: ssh runs this, on the client, to ask for a password.
     if (args[0] === "--askpass" && args.length === 3) {
       const { askpass } = await import("./lib/ssh/askpass.ts");

@@ -134,3 +134,13 @@ Deno.test("a stopped daemon is reported and waited for, not replaced", async () 
   await untilSameTree(box.src, dev1.path("app"));
   assert.ok(dev1.relay.sent < 1_000_000);
 });
+
+Deno.test("SIGUSR1 opens no debugger in the daemon", async () => {
+  await using box = new Sandbox();
+  const daemon = box.start(["remote", "--daemon", "--foreground"]);
+  await daemon.waitFor("ready");
+  daemon.signal("SIGUSR1");
+  await box.ok(["remote", "--daemon"]);
+  const { code, stderr } = await daemon.stop();
+  assert.deepEqual({ code, stderr }, { code: 0, stderr: "" });
+});
