@@ -107,6 +107,7 @@ class Session {
         ? (contact) => view.confirm(ref.alias, contact)
         : undefined,
       lendTerminal: () => view.lendTerminal(),
+      statusChanged: () => view.refresh(),
     };
     let run: Run;
     try {

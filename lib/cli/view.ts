@@ -3,6 +3,7 @@ import type {
   ProjectStatus,
   SyncEvent,
 } from "../client/events.ts";
+import { BUSY_LOOK_MS, nextLookMs } from "../client/supervisor_run.ts";
 import { type Output, stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { ownsTerminal } from "../system/terminal.ts";
@@ -25,7 +26,6 @@ export interface ViewOptions extends Wording {
   statuses(): ProjectStatus[];
 }
 
-const REDRAW_MS = 200;
 /** Lets a burst of lines share one redraw. */
 const GATHER_MS = 15;
 const ERASE_BELOW = "\r\x1b[J";
@@ -54,7 +54,7 @@ export class View {
     this.#queue = new OutputQueue(options.endless);
     this.#live = !options.json && options.verbosity > 0 &&
       isSmartTerminal(stdout);
-    if (this.#live) this.#drawAfter(REDRAW_MS);
+    if (this.#live) this.#drawAfter(BUSY_LOOK_MS);
   }
 
   /** Whether there is a user to answer `confirm`. */
@@ -70,6 +70,7 @@ export class View {
       this.#print(stdout, jsonText({ time, project: alias, ...event }));
       return;
     }
+    this.refresh();
     const lines = this.#lines.get(alias) ?? new EventLines(this.#options);
     this.#lines.set(alias, lines);
     const line = lines.describe(event);
@@ -84,6 +85,13 @@ export class View {
       line.diagnostic ? stderr : stdout,
       clock + this.#label(alias) + paint(line.tone, line.text),
     );
+  }
+
+  /** Has the live part drawn again soon. */
+  refresh(): void {
+    if (!this.#live || this.#gathering) return;
+    this.#gathering = true;
+    this.#drawAfter(GATHER_MS);
   }
 
   /** Tells the user something that is neither a warning nor a project's event. */
@@ -143,10 +151,7 @@ export class View {
     }
     this.#erase();
     this.#queue.write(stream, `${text}\n`);
-    if (this.#live && !this.#gathering) {
-      this.#gathering = true;
-      this.#drawAfter(GATHER_MS);
-    }
+    this.refresh();
   }
 
   #erase(): void {
@@ -158,15 +163,17 @@ export class View {
     clearTimeout(this.#timer);
     this.#timer = setTimeout(() => {
       this.#gathering = false;
-      if (!this.#held && !this.#queue.busy) this.#draw();
-      this.#drawAfter(REDRAW_MS);
+      const projects = this.#options.statuses();
+      const drawable = !this.#held && !this.#queue.busy;
+      if (drawable) this.#draw(projects);
+      this.#drawAfter(drawable ? nextLookMs(projects) : BUSY_LOOK_MS);
     }, ms);
   }
 
-  #draw(): void {
+  #draw(projects: ProjectStatus[]): void {
     const { columns, rows } = terminalSize();
     const lines = statusLines(
-      this.#options.statuses(),
+      projects,
       // The last column stays free, or erasing to the end of the line would take its character.
       { columns: columns - 1, rows: Math.max(1, rows - 4) },
       Date.now(),

@@ -8,7 +8,7 @@ import { statOf } from "../tree/stat.ts";
 import type { SyncEvent } from "./events.ts";
 
 /** The files are polled: every `Deno.watchFs` shares one thread, which a named pipe can block. */
-const POLL_MS = 250;
+const POLL_MS = 500;
 /** An editor that saves in place leaves the file empty for a moment. */
 const SETTLE_MS = 40;
 

@@ -64,3 +64,18 @@ export function reportFailure(
 export function gravest(codes: readonly ExitCode[]): ExitCode {
   return codes.reduce((a, b) => a > b ? a : b, Exit.ok);
 }
+
+/** How often a status is looked at while something is under way. */
+export const BUSY_LOOK_MS = 200;
+/** Each wake-up shows in an idle client's processor time. */
+const IDLE_LOOK_MS = 1000;
+
+/** How long to wait before looking at these again. */
+export function nextLookMs(projects: readonly ProjectStatus[]): number {
+  const busy = projects.some(({ destinations }) =>
+    destinations.some(({ state, progress }) =>
+      progress || state === "connecting" || state === "syncing"
+    )
+  );
+  return busy ? BUSY_LOOK_MS : IDLE_LOOK_MS;
+}

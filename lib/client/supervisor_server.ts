@@ -8,9 +8,15 @@ import {
   requestSchema,
   type StartRequest,
 } from "./supervisor_messages.ts";
-import type { Audience, Order, Run } from "./supervisor_run.ts";
+import {
+  type Audience,
+  nextLookMs,
+  type Order,
+  type Run,
+} from "./supervisor_run.ts";
 
-const STATUS_MS = 200;
+/** Lets a burst of events share one status. */
+const GATHER_MS = 20;
 
 /** Offers a run to the `RunProxy` of another process. */
 export class RunServer {
@@ -20,7 +26,10 @@ export class RunServer {
   readonly #answering = new Set<Promise<void>>();
   #nextId = 0;
   #gone = false;
-  #timer: ReturnType<typeof setInterval> | undefined;
+  #run?: Run;
+  #told = "";
+  #gathering = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(stream: ByteStream) {
     this.#line = new Line(stream, requestSchema);
@@ -36,6 +45,9 @@ export class RunServer {
 
   report(event: SyncEvent): void {
     this.#send({ type: "event", event });
+    if (this.#gathering) return;
+    this.#gathering = true;
+    this.#tellStatusAfter(GATHER_MS);
   }
 
   /** The peer, as the audience of the run that it asked for. Once it has gone, every answer is no. */
@@ -55,19 +67,13 @@ export class RunServer {
 
   /** Carries out the peer's orders, and keeps it told of the status. Resolves when the peer has gone. */
   async serve(run: Run): Promise<void> {
-    let told = "";
-    this.#timer = setInterval(() => {
-      const status = run.status();
-      const text = JSON.stringify(status);
-      if (text !== told) this.#send({ type: "status", status });
-      told = text;
-    }, STATUS_MS);
+    this.#run = run;
+    this.#tellStatusAfter(GATHER_MS);
     for (let request; (request = await this.#receive());) {
       if (request.type === "order") {
         const answering = this.#carryOut(run, request.id, request.order)
           .finally(() => this.#answering.delete(answering));
         this.#answering.add(answering);
-        told = "";
       } else if (request.type === "cancel") {
         this.#orders.get(request.id)?.abort();
       } else if (request.type === "answer") {
@@ -85,7 +91,8 @@ export class RunServer {
     for (const order of this.#orders.values()) order.abort();
     await Promise.all(this.#answering);
     this.#send({ type: "ended", code });
-    clearInterval(this.#timer);
+    // Nothing may follow.
+    this.#gone = true;
     await this.#line.written();
   }
 
@@ -101,6 +108,21 @@ export class RunServer {
     const ok = await run.obey(order, cancel.signal);
     this.#orders.delete(id);
     this.#send({ type: "done", id, ok, status: run.status() });
+    this.#told = "";
+  }
+
+  #tellStatusAfter(ms: number): void {
+    clearTimeout(this.#timer);
+    const run = this.#run;
+    if (!run || this.#gone) return;
+    this.#timer = setTimeout(() => {
+      this.#gathering = false;
+      const status = run.status();
+      const text = JSON.stringify(status);
+      if (text !== this.#told) this.#send({ type: "status", status });
+      this.#told = text;
+      this.#tellStatusAfter(nextLookMs([status]));
+    }, ms);
   }
 
   #ask(question: (id: number) => Reply): Promise<boolean> {
@@ -126,7 +148,7 @@ export class RunServer {
 
   #hangUp(): Promise<void> {
     this.#gone = true;
-    clearInterval(this.#timer);
+    clearTimeout(this.#timer);
     for (const order of this.#orders.values()) order.abort();
     for (const settle of this.#questions.values()) settle(false);
     return this.#line.close();

@@ -6,7 +6,7 @@ import { selectProjects } from "../config/load.ts";
 import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
 import { UnknownAlias } from "../config/project_list.ts";
 import { NO_OVERRIDES, type ProjectRef } from "../config/project_ref.ts";
-import { UserError } from "../system/errors.ts";
+
 import { isWithin } from "../tree/paths.ts";
 import { type Entry, keyOf, readEntries, socketPath } from "./registry.ts";
 import { connectTo } from "./sockets.ts";
@@ -95,15 +95,12 @@ export async function chooseRunning(
   operands: string[],
   all: boolean,
 ): Promise<Chosen> {
-  if (all && operands.length > 0) {
-    throw new UserError(
-      `--all does not go with "${operands[0]}"`,
-      "Leave one of them out.",
-    );
-  }
   const entries = await runningProjects();
-  if (operands.length > 1 && operands.some(isPathArgument)) {
-    return await lookUp((await selectProjects(operands)).projects, entries);
+  const spelledOut = operands.length > 1 && operands.some(isPathArgument);
+  if (spelledOut || (all && operands.length > 0)) {
+    // That refuses --all beside an operand.
+    const { projects } = await selectProjects(operands, { all });
+    return await lookUp(projects, entries);
   }
   const parts = operands.length > 0
     ? await Promise.all(operands.map((operand) => named(operand, entries)))
