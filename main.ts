@@ -3,6 +3,9 @@ import { describeError, Exit, UserError } from "./lib/system/errors.ts";
 import { stderr } from "./lib/system/output.ts";
 import { printable } from "./lib/system/printable.ts";
 
+/** The runtime arms its debugger after half a second, so a short command need not pay for disarming it. */
+const DISARM_MS = 250;
+
 /** Picks the role before anything else is loaded: each one pays only for its own modules. */
 async function run(args: string[]): Promise<number> {
   const linked = invokedAs() === "clsync";
@@ -14,6 +17,11 @@ async function run(args: string[]): Promise<number> {
     const { runRemote } = await import("./remote.ts");
     return await runRemote(args.slice(1));
   }
+  setTimeout(
+    async () =>
+      (await import("./lib/system/disarm_debugger.ts")).disarmDebugger(),
+    DISARM_MS,
+  );
   if (args[0] === "--supervised") {
     const { runSupervised } = await import("./lib/client/supervisor_child.ts");
     return await runSupervised();

@@ -109,6 +109,11 @@ Deno.test("signals, pid file and status file", async () => {
   await untilText(box.path("state"), "watching\n");
   assert.equal(Deno.readTextFileSync(box.path("pid")), `${client.pid}\n`);
 
+  // By then the runtime would answer SIGUSR1 by opening a debugger.
+  const armedAt = Date.now() + 700;
+  await until(() => Date.now() > armedAt);
+  await box.ok(["status"]);
+  client.signal("SIGUSR1");
   client.signal("SIGHUP");
   await client.waitFor("Reloaded");
   Deno.removeSync(box.path("copy/a"));
@@ -120,6 +125,7 @@ Deno.test("signals, pid file and status file", async () => {
   writeTree(box.src, { last: "words" });
   assert.equal((await client.stop("SIGQUIT")).code, 0);
   assertSameTree(box.src, box.path("copy"));
+  assert.doesNotMatch(client.output, /debugger/i);
   assert(!existsSync(box.path("pid")));
   assert.equal(Deno.readTextFileSync(box.path("state")), "stopped\n");
 });
