@@ -1,12 +1,20 @@
-import { Exit } from "../system/errors.ts";
+import { didYouMean } from "../config/did_you_mean.ts";
+import { Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { type Command, defineCommand, type Flag } from "./command.ts";
-import { COMMANDS, firstWords } from "./commands.ts";
+import { COMMANDS, firstWords, OLDER_NAMES } from "./commands.ts";
+import { dispatch } from "./dispatch.ts";
 import { terminalSize, wrap } from "./layout.ts";
 
 const MAX_WIDTH = 100;
 /** Below this width a description goes under its term, not beside it. */
 const TWO_COLUMN_WIDTH = 60;
+
+/** They parse their own arguments, and have their own help. */
+const OTHER_ROLES = new Map([["clsync", "Run a command line of clsync"], [
+  "remote",
+  "The daemon, which the client starts on each remote",
+]]);
 
 function width(): number {
   return Math.min(terminalSize().columns, MAX_WIDTH);
@@ -60,12 +68,7 @@ export async function overview(prefix = ""): Promise<string> {
     rows.push([name, command.summary]);
     if (prefix || name === "start") examples.push(...command.examples);
   }
-  if (!prefix) {
-    rows.push(
-      ["clsync", "Run a command line of clsync"],
-      ["remote", "The daemon, which the client starts on each remote"],
-    );
-  }
+  if (!prefix) rows.push(...OTHER_ROLES);
   const start = prefix ? undefined : await COMMANDS.get("start")?.();
   const flags = Object.entries(start?.flags ?? {}).map(flagRow);
   return [
@@ -92,9 +95,19 @@ export const help = defineCommand({
   flags: {},
   examples: ["sicksync help flush"],
   async run(_flags, words) {
-    const { dispatch } = await import("./dispatch.ts");
-    if (words.length > 0) return await dispatch([...words, "--help"]);
-    stdout.line(await overview());
-    return Exit.ok;
+    const [word] = words;
+    if (word === undefined) {
+      stdout.line(await overview());
+      return Exit.ok;
+    }
+    if (!firstWords().includes(OLDER_NAMES.get(word) ?? word)) {
+      throw new UserError(
+        `There is no help here for "${word}"`,
+        OTHER_ROLES.has(word)
+          ? `Run "sicksync ${word} --help".`
+          : didYouMean(word, firstWords()) ?? 'See "sicksync --help".',
+      );
+    }
+    return await dispatch([...words, "--help"]);
   },
 });

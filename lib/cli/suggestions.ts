@@ -10,7 +10,9 @@ export function unknownSubcommand(group: string, word?: string): UserError {
   const known = subcommandsOf(group);
   const forms = known.map((name) => `"sicksync ${group} ${name}"`);
   return new UserError(
-    word ? `There is no command "${group} ${word}"` : `${group} needs more`,
+    word
+      ? `There is no command "${group} ${word}"`
+      : `${group} needs a second word`,
     (word && didYouMean(word, known)) || `Use ${forms.join(" or ")}.`,
   );
 }

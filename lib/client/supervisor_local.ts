@@ -1,6 +1,6 @@
 import type { ProjectConfig } from "../config/project_config.ts";
 import { Exit, type ExitCode } from "../system/errors.ts";
-import type { ProjectStatus } from "./events.ts";
+import type { ProjectStatus, SyncEvent } from "./events.ts";
 import type { Links } from "./links.ts";
 import { Project } from "./project.ts";
 import { Reloader } from "./supervisor_reload.ts";
@@ -30,7 +30,12 @@ export class LocalRun implements Run {
     links: Links,
     audience: Audience,
   ) {
-    const project = new Project(config, { ...job, ...audience }, links);
+    const report = (event: SyncEvent): void => {
+      // A single pass that has caught up is over, not watching.
+      const caughtUp = event.type === "state" && event.state === "watching";
+      if (!caughtUp || isWatching(job)) audience.report(event);
+    };
+    const project = new Project(config, { ...job, ...audience, report }, links);
     this.#project = project;
     this.#audience = audience;
     if (isWatching(job)) {

@@ -41,6 +41,7 @@ Deno.test("a wrong command line exits 2 with a cure", async () => {
     [["once", "--dryrun"], /Did you mean "--dry-run"/],
     [["--checksum"], /belongs to "sicksync once"/],
     [["trash", "lsit"], /Did you mean "list"/],
+    [["help", "flsh"], /Did you mean "flush"/],
     [["-v", "-q"], /--verbose does not go with --quiet/],
     [["flush", "--timeout", "soon"], /--timeout needs a time/],
     [["once", "./nowhere", "./copy"], /nowhere/],
@@ -69,7 +70,9 @@ Deno.test("dry run, verify and checksum", async () => {
   const { code, stdout } = await box.run(["verify", ...paths]);
   assert.equal(code, 1);
   assert.match(stdout, /content differs: a\n/);
-  await box.ok(["once", "--checksum", ...paths]);
+  const repair = await box.ok(["once", "--checksum", ...paths]);
+  assert.match(repair.output, /: synced a in /);
+  assert.doesNotMatch(repair.output, /watching/);
   assertSameTree(box.src, copy);
 });
 
