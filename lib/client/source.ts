@@ -69,9 +69,7 @@ export class Source {
     this.filter = createFilter(config.rules);
     this.problems = new Problems(this.root, hooks.report);
     // Linux stamps files with a clock that steps every 10 ms at most; some file systems keep whole seconds, or two.
-    const tick = rootStat.ctime % 1000 === 0 && rootStat.mtime % 1000 === 0
-      ? 2100
-      : 12;
+    const tick = rootStat.ctimeNanos === 0 ? 2100 : 12;
     this.#settling = new Settling(tick, (path) => this.lookAgain(path));
     this.#listener = {
       observer: null,

@@ -27,10 +27,15 @@ function locateErrno(): Deno.UnsafePointerView {
   return new Deno.UnsafePointerView(address);
 }
 
+/** The errno of the C call that has just failed. */
+export function lastErrno(): number {
+  return errno?.getInt32() || 1;
+}
+
 /** Returns the result of a C call that has just been made. For -1 it throws, with errno's name as `code`. */
 export function checked(result: number, call: string): number {
   if (result !== -1) return result;
-  const number = -(errno?.getInt32() || 1);
+  const number = -lastErrno();
   const error = new Error(`${call}: ${getSystemErrorMessage(number)}`);
   throw Object.assign(error, { code: getSystemErrorName(number) });
 }

@@ -48,6 +48,7 @@ export function stampOf(stat: Stat): number {
   if (stat.kind !== "folder") {
     addNumber(stat.size);
     addNumber(stat.ctime);
+    addWord(stat.ctimeNanos);
   }
   return end();
 }

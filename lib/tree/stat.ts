@@ -1,4 +1,5 @@
 import { isMissing } from "../system/errors.ts";
+import { bindNativeStat, kindOf } from "./native_stat.ts";
 
 /** `special` is a pipe, a socket or a device. */
 export type Kind = "file" | "folder" | "link" | "special";
@@ -11,6 +12,8 @@ export interface Stat {
   size: number;
   mtime: number;
   ctime: number;
+  /** The part of ctime below a second. */
+  ctimeNanos: number;
   /** 0 where the file system keeps none. */
   birthtime: number;
   ino: number;
@@ -20,8 +23,18 @@ export interface Stat {
 /** The mode bits that are synced: not setuid, not setgid. */
 export const PERMISSIONS = 0o1777;
 
+const native = bindNativeStat((path) => runtimeStat(path, false));
+
 /** Null when nothing is there; any other failure throws. A symlink is followed only on request. */
 export function statOf(path: string, follow = false): Stat | null {
+  const stat = native?.(path, follow);
+  if (stat !== undefined) return stat;
+  const second = runtimeStat(path, follow);
+  // A failure that has just passed must not yield a stamp of the other make.
+  return second && (native?.(path, follow) ?? second);
+}
+
+function runtimeStat(path: string, follow: boolean): Stat | null {
   let info: Deno.FileInfo;
   try {
     info = follow ? Deno.statSync(path) : Deno.lstatSync(path);
@@ -29,27 +42,18 @@ export function statOf(path: string, follow = false): Stat | null {
     if (isMissing(error)) return null;
     throw error;
   }
+  const mtime = info.mtime?.getTime() ?? 0;
+  const ctime = info.ctime?.getTime() ?? 0;
   return {
     kind: kindOf(info.mode ?? 0),
     mode: info.mode ?? 0,
     size: info.size,
-    mtime: info.mtime?.getTime() ?? 0,
-    ctime: info.ctime?.getTime() ?? 0,
+    mtime,
+    // The runtime cuts ctime to the second. A write in that second is the best guess at the rest.
+    ctime: mtime >= ctime && mtime < ctime + 1000 ? mtime : ctime,
+    ctimeNanos: 0,
     birthtime: info.birthtime?.getTime() ?? 0,
     ino: info.ino ?? 0,
     dev: info.dev,
   };
-}
-
-function kindOf(mode: number): Kind {
-  switch (mode & 0o170000) {
-    case 0o100000:
-      return "file";
-    case 0o040000:
-      return "folder";
-    case 0o120000:
-      return "link";
-    default:
-      return "special";
-  }
 }

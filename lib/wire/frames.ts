@@ -1,13 +1,35 @@
 // These two entry points leave out msgpackr's native add-on.
 import { Packr, REUSE_BUFFER_MODE } from "msgpackr/pack";
-import { Unpackr } from "msgpackr/unpack";
+import * as unpacking from "msgpackr/unpack";
 import { ProtocolError } from "./limits.ts";
 import { checkShape } from "./msgpack_shape.ts";
 
 export const HEADER_BYTES = 4;
 
 const packer = new Packr({ useRecords: false, encodeUndefinedAsNil: true });
-const unpacker = new Unpackr({ useRecords: false, int64AsType: "number" });
+const unpacker = new unpacking.Unpackr({
+  useRecords: false,
+  int64AsType: "number",
+});
+
+const utf8 = new TextDecoder("utf-8", { ignoreBOM: true });
+
+/** Decodes the string whose header is at `start`. */
+function extractString(
+  start: number,
+  _end: number,
+  buffer: ArrayBuffer,
+): string {
+  const bytes = new Uint8Array(buffer, start);
+  const width = bytes[0] < 0xc0 ? 0 : 1 << bytes[0] - 0xd9;
+  let length = width === 0 ? bytes[0] & 0x1f : 0;
+  for (let i = 1; i <= width; i++) length = length * 256 + bytes[i];
+  return utf8.decode(bytes.subarray(1 + width, 1 + width + length));
+}
+
+// msgpackr's own decoding drops a U+FEFF from the front of a long string, which would change a file's name.
+// This is the hook for its native add-on, which its types leave out.
+Reflect.get(unpacking, "setExtractor")(extractString);
 
 /** A 4-byte big-endian length, then the value in msgpack. */
 export function encodeFrame(value: unknown): Uint8Array {

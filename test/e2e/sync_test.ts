@@ -65,7 +65,7 @@ Deno.test("setuid and setgid bits are not passed on", async () => {
   assert.equal(Deno.statSync(box.path("copy/shared")).mode & 0o7777, 0o1777);
 });
 
-Deno.test("every kind of edit arrives live", async (t) => {
+Deno.test("every kind of edit arrives live", async () => {
   await using box = new Sandbox();
   const dev1 = await box.remote("dev1", { nonRoot: true });
   writeTree(box.src, SAMPLE);
@@ -108,9 +108,9 @@ Deno.test("every kind of edit arrives live", async (t) => {
     "a removed tree": () => Deno.removeSync(at("n"), { recursive: true }),
   };
   for (const [name, edit] of Object.entries(edits)) {
-    await t.step(name, async () => {
-      edit();
-      await untilSameTree(box.src, dev1.path("app"), EXACT);
+    edit();
+    await untilSameTree(box.src, dev1.path("app"), EXACT).catch((cause) => {
+      throw new Error(`After ${name}:\n${client.output}`, { cause });
     });
   }
   const { code, output } = await client.stop("SIGINT");
@@ -364,7 +364,7 @@ Deno.test("nothing is sent while the standby file exists", async () => {
   await using box = new Sandbox();
   const config = {
     standbyFile: box.path("standby"),
-    collectDelay: 0.05,
+    collectDelayMs: 50,
     destinations: [{ destinationLocation: "../copy" }],
   };
   writeTree(box.src, { ".sicksync-config.json": JSON.stringify(config) });

@@ -3,8 +3,8 @@
 # missing skips itself and says so; only ssh and sshd are indispensable.
 set -u
 
-packages='busybox clsync dash fish gcc git libc6-dev make openssh-client openssh-server
-procps qemu-user-static rsync shellcheck strace tcsh tmux util-linux zsh'
+packages='busybox clsync dash exfat-fuse exfatprogs fish gcc git libc6-dev make openssh-client openssh-server
+procps python3 qemu-user-static rsync shellcheck strace tcsh tmux util-linux zsh'
 
 command -v apt-get >/dev/null || exit 0
 # What the arm64 executable links against when it runs under qemu.
