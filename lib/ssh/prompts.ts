@@ -1,5 +1,6 @@
 import { join } from "node:path";
 import { selfCommand } from "../system/build_info.ts";
+import { hasControllingTerminal } from "../system/terminal.ts";
 import { socketStream } from "../wire/streams.ts";
 import { shellQuote } from "./shell_quote.ts";
 import { borrowTerminal } from "./terminal_guard.ts";
@@ -16,19 +17,10 @@ export function findPrompter(): Prompter {
   if (wanted === "force" || (wanted === "prefer" && hasDisplay)) {
     return "user's askpass";
   }
-  if (hasTerminal()) return "terminal";
+  if (hasControllingTerminal()) return "terminal";
   return hasDisplay && wanted !== "never" && Deno.env.get("SSH_ASKPASS")
     ? "user's askpass"
     : "nobody";
-}
-
-function hasTerminal(): boolean {
-  try {
-    Deno.openSync("/dev/tty").close();
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** Makes one login's prompts wait for their turn at the terminal. */

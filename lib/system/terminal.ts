@@ -14,7 +14,8 @@ export function ownsTerminal(): boolean {
   return foreground === group || foreground === "-1";
 }
 
-function hasControllingTerminal(): boolean {
+/** Whether there is a terminal to ask the user on, whatever the standard streams are. */
+export function hasControllingTerminal(): boolean {
   try {
     Deno.openSync("/dev/tty").close();
     return true;
