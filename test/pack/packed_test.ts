@@ -120,7 +120,10 @@ Deno.test("a packed executable", async (t) => {
   );
 
   await t.step("keeps compiled code beside the runtime", () => {
-    assert(listTree(folder).some((path) => path.includes("v8_code_cache")));
+    const stored = listTree(folder)
+      .filter((path) => path.includes("v8_code_cache"))
+      .map((path) => Deno.readTextFileSync(`${folder}/${path}`));
+    assert(stored.some((text) => text.includes(`${folder}/sicksync.mjs`)));
   });
 
   await t.step("needs no other program once it is unpacked", async () => {

@@ -61,7 +61,8 @@ function prepare(): TestedBuild {
     throw new Error(`There is no ${BUILT}: run ./compile.sh --packed`);
   }
   const { buildId, platform, isPacked } = readMark(BUILT);
-  const checkout = createHash("sha256").update(BUILT).digest("hex").slice(0, 8);
+  const checkout = createHash("sha256").update(PROJECT_ROOT).digest("hex")
+    .slice(0, 8);
   const shared = join(TEMP_FOLDER, `sicksync-seed-${Deno.uid()}-${checkout}`);
   const build = {
     path: join(shared, "sicksync"),
