@@ -1,10 +1,12 @@
 #!/bin/sh
-# Installs the Debian packages that the tests use, where it can. A test whose program is
+# Installs the Debian packages that the tests use, and any named, where it can. A test whose program is
 # missing skips itself and says so; only ssh and sshd are indispensable.
 set -u
 
 packages='busybox clsync dash exfat-fuse exfatprogs fish gcc git libc6-dev make openssh-client openssh-server
 procps python3 qemu-user-static rsync shellcheck strace tcsh tmux util-linux zsh'
+
+packages="$packages $*"
 
 command -v apt-get >/dev/null || exit 0
 # What the arm64 executable links against when it runs under qemu.
