@@ -1,5 +1,3 @@
-import { setImmediate } from "node:timers";
-
 /** Short enough that a save which arrives meanwhile is not noticeably late. */
 const SLICE_MS = 4;
 

@@ -1,9 +1,8 @@
-import { getBuiltinModule } from "node:process";
 import { MAX_FRAME_BYTES, ProtocolError } from "./limits.ts";
 
 /** Loaded on first use: a fast link never compresses. */
 function zlib(): typeof import("node:zlib") {
-  return getBuiltinModule("node:zlib");
+  return process.getBuiltinModule("node:zlib");
 }
 
 /** With the default of 16 KiB, the output comes in many small allocations. */

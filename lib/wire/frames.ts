@@ -1,13 +1,13 @@
 // These two entry points leave out msgpackr's native add-on.
 import { Packr, REUSE_BUFFER_MODE } from "msgpackr/pack";
-import * as unpacking from "msgpackr/unpack";
+import { setExtractor, Unpackr } from "msgpackr/unpack";
 import { ProtocolError } from "./limits.ts";
 import { checkShape } from "./msgpack_shape.ts";
 
 export const HEADER_BYTES = 4;
 
 const packer = new Packr({ useRecords: false, encodeUndefinedAsNil: true });
-const unpacker = new unpacking.Unpackr({
+const unpacker = new Unpackr({
   useRecords: false,
   int64AsType: "number",
 });
@@ -28,8 +28,8 @@ function extractString(
 }
 
 // msgpackr's own decoding drops a U+FEFF from the front of a long string, which would change a file's name.
-// This is the hook for its native add-on, which its types leave out.
-Reflect.get(unpacking, "setExtractor")(extractString);
+// This is the hook for its native add-on; deno.json maps the import to the file that has it, as the bundler does.
+setExtractor(extractString);
 
 /** A 4-byte big-endian length, then the value in msgpack. */
 export function encodeFrame(value: unknown): Uint8Array {

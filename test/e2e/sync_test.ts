@@ -113,7 +113,7 @@ Deno.test("every kind of edit arrives live", async () => {
       throw new Error(`After ${name}:\n${client.output}`, { cause });
     });
   }
-  const { code, output } = await client.stop("SIGINT");
+  const { code, output } = await client.stop();
   assert.doesNotMatch(output, /trash|not synced/);
   assert.equal(code, 0);
 });

@@ -1,0 +1,60 @@
+import assert from "node:assert/strict";
+import { Pacer } from "../../lib/wire/pacer.ts";
+
+/** Sends as fast as the pacer allows over a simulated link, in simulated milliseconds. */
+function simulate({ roundTrip, rate, diskRate = Infinity }) {
+  const pacer = new Pacer();
+  pacer.noteRoundTrip(roundTrip);
+  const flights = [];
+  let [now, linkFree, diskFree, busy, delivered, longestQueue] = [
+    0,
+    0,
+    0,
+    0,
+    0,
+    0,
+  ];
+  while (now < 20_000) {
+    while (pacer.hasRoom(false)) {
+      const size = pacer.batchBytes;
+      pacer.sent({ raw: size, wire: size }, now);
+      linkFree = Math.max(now, linkFree) + size / rate;
+      diskFree = Math.max(linkFree + roundTrip / 2, diskFree) + size / diskRate;
+      flights.push({
+        size,
+        busy: busy += size / diskRate,
+        at: diskFree + roundTrip / 2,
+      });
+      if (now > 10_000) longestQueue = Math.max(longestQueue, linkFree - now);
+    }
+    const flight = flights.shift();
+    pacer.confirmed(flight.size, flight.busy, now = flight.at);
+    delivered += flight.size;
+  }
+  return {
+    use: delivered / now / Math.min(rate, diskRate),
+    longestQueue,
+    level: pacer.level,
+  };
+}
+
+Deno.test("a slow link is kept full, with a short queue, and is compressed", () => {
+  const { use, longestQueue, level } = simulate({ roundTrip: 40, rate: 2500 });
+  assert(use > 0.95 && longestQueue < 200, `${use}, ${longestQueue}`);
+  assert(level > 3);
+});
+
+Deno.test("a long fast link is filled, and not compressed", () => {
+  const { use, level } = simulate({ roundTrip: 30, rate: 100_000 });
+  assert(use > 0.9, `${use}`);
+  assert.equal(level, 0);
+});
+
+Deno.test("a slow disk is not taken for a slow link, and a near slow link is noticed", () => {
+  assert.equal(
+    simulate({ roundTrip: 1, rate: 300_000, diskRate: 10_000 }).level,
+    0,
+  );
+  const { level, longestQueue } = simulate({ roundTrip: 1, rate: 2500 });
+  assert(level > 3 && longestQueue < 200, `${level}, ${longestQueue}`);
+});
