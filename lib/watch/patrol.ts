@@ -1,8 +1,7 @@
 import { errorCode } from "../system/errors.ts";
 import { peek } from "./peek.ts";
 
-const ROUND_MS = 1000;
-const FOLDERS_A_ROUND = 100;
+const ROUND_MS = 4000;
 
 /**
  * Looks for what no Deno.watchFs ever reports: a link that cannot be resolved, because it loops, or
@@ -11,7 +10,6 @@ const FOLDERS_A_ROUND = 100;
 export class Patrol {
   readonly #times = new Map<string, number | undefined>();
   readonly #timer = setInterval(() => this.#round(), ROUND_MS);
-  #next = 0;
 
   constructor(
     private readonly root: string,
@@ -24,12 +22,10 @@ export class Patrol {
   }
 
   #round(): void {
-    const count = Math.min(FOLDERS_A_ROUND, this.folders.length);
-    for (let visited = 0; visited < count; visited++) {
-      const folder = `${this.root}/${
-        this.folders[this.#next++ % this.folders.length]
-      }`;
-      if (peek(() => this.#hasNewTrouble(folder))) return this.onFound();
+    for (const folder of this.folders) {
+      if (peek(() => this.#hasNewTrouble(`${this.root}/${folder}`))) {
+        return this.onFound();
+      }
     }
   }
 

@@ -4,9 +4,11 @@ import { CLOSE_ON_EXEC, linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
 import { peek } from "./peek.ts";
 
 const IS_LINUX = Deno.build.os === "linux";
-const BEAT_MS = 900;
+/** Each wake-up counts toward the cost of an idle process. */
+const BEAT_MS = 2000;
+const ANSWER_MS = 400;
 /** FSEvents goes through a system service, which may lag. */
-const SILENT_BEATS = IS_LINUX ? 2 : 4;
+const MOST_UNANSWERED = IS_LINUX ? 2 : 6;
 
 /** Receives the events under one root. */
 export interface Subscriber {
@@ -46,8 +48,8 @@ class RuntimeWatcher {
   /** A watcher is told of each event whose resolved path is under its own: only `/` hears of every symlink. */
   readonly #everything = Deno.watchFs("/", { recursive: false });
   readonly #canaryWatcher = Deno.watchFs(this.#canary.path);
-  readonly #beat = setInterval(() => this.#checkPulse(), BEAT_MS);
-  #silentBeats = 0;
+  #beat = setTimeout(() => this.#checkPulse(), BEAT_MS);
+  #unanswered = 0;
   #stuck = false;
   #ended = false;
 
@@ -83,7 +85,7 @@ class RuntimeWatcher {
   #endIfUnused(): void {
     if (this.#subscriptions.size > 0) return;
     this.#ended = true;
-    clearInterval(this.#beat);
+    clearTimeout(this.#beat);
     if (IS_LINUX || this.#stuck) {
       this.#abandon();
     } else {
@@ -120,7 +122,10 @@ class RuntimeWatcher {
   }
 
   #dispatch({ paths, kind, flag }: Deno.FsEvent): void {
-    this.#silentBeats = 0;
+    if (this.#unanswered > 0 && !this.#ended) {
+      this.#unanswered = 0;
+      this.#checkAfter(BEAT_MS);
+    }
     for (const { root, subscriber } of this.#subscriptions) {
       if (flag === "rescan") subscriber.lost();
       const prefix = root === "/" ? root : `${root}/`;
@@ -133,9 +138,17 @@ class RuntimeWatcher {
     }
   }
 
-  /** Counts beats and not time, so that a sleeping laptop or a long scan is no alarm. */
+  #checkAfter(ms: number): void {
+    clearTimeout(this.#beat);
+    this.#beat = setTimeout(() => this.#checkPulse(), ms);
+  }
+
+  /** Counts tries and not time, so that a sleeping laptop or a long scan is no alarm. */
   #checkPulse(): void {
-    if (this.#silentBeats++ < SILENT_BEATS) return this.#canary.sing();
+    if (this.#unanswered++ < MOST_UNANSWERED) {
+      this.#canary.sing();
+      return this.#checkAfter(ANSWER_MS);
+    }
     this.#stuck = true;
     for (const { subscriber } of this.#subscriptions) subscriber.stuck();
   }
