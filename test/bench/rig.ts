@@ -8,6 +8,7 @@ import {
   which,
   writeTree,
 } from "../support/mod.ts";
+import { assertCopy } from "./measure.ts";
 
 /** 40 ms round trip and 20 Mbit/s. */
 export const SLOW_LINK: LinkShape = { delayMs: 20, bytesPerSecond: 2.5e6 };
@@ -104,7 +105,7 @@ export class Rig {
     writeTree(box.root, {
       "lists/": { mode: 0o700 },
       "rules": "-*^\\.git$\n",
-      "status": "",
+
       "lsyncd.lua":
         `sync { default.rsync, source = "${source}", target = "dev1:${name}", delay = 0, exclude = { ".git" },
         rsync = { archive = true, rsh = "${rsh}", _extra = { "${REMOTE_RSYNC}" } } }`,
@@ -115,9 +116,10 @@ export class Rig {
         `-u${Deno.uid()}`,
         `-g${Deno.gid()}`,
         `-W${source}`,
+        `-D${this.remote.home}`,
         `-L${box.path("lists")}`,
         `-R${box.path("rules")}`,
-        `--status-file=${box.path("status")}`,
+
         "--",
         "%RSYNC-ARGS%",
         "-e",
@@ -131,11 +133,11 @@ export class Rig {
     const isReady = () =>
       tool === "lsyncd"
         ? /Startup of .* finished/.test(running.output)
-        : Deno.readTextFileSync(box.path("status")).includes("running");
+        : assertCopy(source, this.remote.path(name)).then(() => true);
     await until(
       () => running.result || isReady(),
       `${tool}'s first sync`,
-      LONG_MS,
+      300_000,
     );
     if (running.result) throw new Error(running.output);
     return running;

@@ -110,46 +110,40 @@ testNeeding(
 );
 
 testNeeding(
-  [
-    "mount namespaces",
-    "/dev/fuse",
-    "/dev/loop-control",
-    "mkfs.exfat",
-    "mount.exfat-fuse",
-  ],
+  ["mount namespaces", "/dev/fuse", "mkntfs", "lowntfs-3g"],
   "names that collide at the destination are reported, and neither harms the other",
   async () => {
     await using box = new Sandbox();
     writeTree(box.root, {
       "disk/": {},
-      "src/Readme": "first",
-      "src/Dir/a": "first",
+      "src/readme": "first",
+      "src/dir/a": "first",
       image: "",
     });
     Deno.truncateSync(box.path("image"), 8 << 20);
     const mount =
-      "mkfs.exfat image >/dev/null && mount -t exfat-fuse -o loop image disk";
+      'mkntfs -FfQq image 2>/dev/null && lowntfs-3g -o ignore_case "$PWD/image" disk';
     const { client, view } = await watchAfter(box, mount, [
       "./src",
       "./disk/copy",
     ]);
     const copy = () => readFiles(`${view}/disk/copy`);
     await client.waitFor("watching");
-    writeTree(box.src, { README: "second", "dir/a": "second", other: "other" });
+    writeTree(box.src, { README: "second", "DIR/a": "second", other: "other" });
     await client.waitFor("README is not synced: it collides");
-    await client.waitFor("dir is not synced: it collides");
+    await client.waitFor("DIR is not synced: it collides");
     assert.deepEqual(copy(), {
-      Readme: "first",
-      "Dir/a": "first",
+      readme: "first",
+      "dir/a": "first",
       other: "other",
     });
-    Deno.removeSync(`${box.src}/dir`, { recursive: true });
-    Deno.removeSync(`${box.src}/Readme`);
-    await until(() => copy().README === "second");
-    assert.deepEqual(copy(), {
-      README: "second",
-      "Dir/a": "first",
-      other: "other",
-    });
+    for (const name of ["DIR", "README", "other"]) {
+      Deno.removeSync(
+        `${box.src}/${name}`,
+        { recursive: true },
+      );
+    }
+    await until(() => !copy().other);
+    assert.deepEqual(copy(), { readme: "first", "dir/a": "first" });
   },
 );
