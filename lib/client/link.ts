@@ -20,6 +20,9 @@ import type { Channel, ChannelHooks } from "./channel.ts";
 /** A link outlives its last channel for a while, so that a reload or a retry needs no new login. */
 const LINGER_MS = 8000;
 
+/** The round trip is the least of several, since both ends are at their busiest when they meet. */
+const PINGS = 8;
+
 interface Call {
   sentAt: number;
   /** Its size on the wire if it is a bulk call, else 0. */
@@ -53,6 +56,17 @@ export class Link {
       this.#calls.clear();
     });
     this.#lingerIfUnused();
+    this.#ping(PINGS);
+  }
+
+  /** Closing a channel that never was is the cheapest call there is. */
+  #ping(count: number): void {
+    if (count === 0 || !this.isOpen) return;
+    this.#send({ type: "close", channel: 0, id: ++this.#lastId }, false, {
+      part() {},
+      reply: () => this.#ping(count - 1),
+      fail() {},
+    });
   }
 
   get isOpen(): boolean {

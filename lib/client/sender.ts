@@ -1,5 +1,4 @@
 import { describeFileError } from "../system/file_errors.ts";
-import { Slices } from "../system/slices.ts";
 import type { Entry, Leaf } from "../tree/entry.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
@@ -11,6 +10,8 @@ import { MovedOnError } from "./reader.ts";
 import type { Source } from "./source.ts";
 
 const OPERATIONS_A_BATCH = 256;
+/** How long reading one batch may hold up other work. On a slow link it is longer: large batches compress better. */
+const BATCH_MS = 6;
 /** A file up to the first size goes whole. Up to the second it does unless a delta would save time. */
 const SMALL_BYTES = 64 << 10;
 const MEDIUM_BYTES = 1 << 20;
@@ -64,7 +65,7 @@ export class Sender {
   send(tasks: Iterable<Task>): void {
     const operations: Operation[] = [];
     const sent: Sent[] = [];
-    const slices = new Slices();
+    const end = performance.now() + (this.channel.isSlow ? 10 : 1) * BATCH_MS;
     let room = this.channel.batchBytes;
     this.#rules = null;
     for (const task of tasks) {
@@ -78,10 +79,9 @@ export class Sender {
             (task.path.length +
               (operation.do === "link" ? operation.target.length : 0));
       }
-      // Larger batches compress better, which on a slow link is worth a longer slice.
       if (
         room <= 0 || operations.length === OPERATIONS_A_BATCH ||
-        !this.channel.isSlow && slices.due()
+        performance.now() > end
       ) break;
     }
     if (operations.length > 0) {

@@ -1,5 +1,8 @@
-/** V8's options, for both forms. */
-const V8_FLAGS: string[] = [];
+/** V8's options, for both forms. Left alone, it lets garbage grow to several times the size of a tree. */
+const V8_FLAGS: string[] = [
+  "--max-semi-space-size=4",
+  "--heap-growing-percent=30",
+];
 
 /** What `deno run` and `deno compile` are given. No file near the user's own may change how the bundle loads. */
 export const RUNTIME_FLAGS: string[] = [
@@ -7,5 +10,5 @@ export const RUNTIME_FLAGS: string[] = [
   "--no-config",
   "--no-lock",
   "--no-npm",
-  ...V8_FLAGS.length > 0 ? [`--v8-flags=${V8_FLAGS.join(",")}`] : [],
+  `--v8-flags=${V8_FLAGS.join(",")}`,
 ];

@@ -1,4 +1,3 @@
-import { lutimesSync } from "node:fs";
 import { errorCode } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
@@ -17,8 +16,10 @@ import { sealOf } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Applied, Operation, Result, Version } from "../wire/methods.ts";
 import { assertNoCollision, CollisionError } from "./collisions.ts";
+import { createFile } from "./create_file.ts";
 import { Folders, type OpenFolder } from "./folders.ts";
 import type { Ledger } from "./ledger.ts";
+import { setLinkTime } from "./link_time.ts";
 import { folderRecord } from "./records.ts";
 import type { Root } from "./root.ts";
 import { isOurs } from "./survey.ts";
@@ -122,8 +123,21 @@ export class Batch {
     return under(this.site.root.path, childOf(parentOf(path), name));
   }
 
-  #file(file: Of<"file">): Promise<Result> {
-    const { data, mode, mtime } = file;
+  #file(file: Of<"file">): Result | Promise<Result> {
+    const { path, data, mode, mtime, stamp, identity } = file;
+    const temporary = this.beside(path, TEMPORARY_NAME);
+    const parent = this.folders.make(parentOf(path)).record;
+    const created = !parent.children.has(nameOf(path)) &&
+      createFile(temporary, this.#absolute(path), file);
+    if (created) {
+      this.#ledger.put(parent, path, {
+        kind: "file",
+        stamp,
+        identity,
+        seal: sealOf(created),
+      });
+      return "done";
+    }
     return this.place(
       file,
       "file",
@@ -140,12 +154,7 @@ export class Batch {
   #link(link: Of<"link">): Promise<Result> {
     return this.place(link, "link", TEMPORARY_NAME, (temporary) => {
       Deno.symlinkSync(link.target, temporary);
-      // The extra half millisecond survives the rounding on the way to the kernel.
-      lutimesSync(
-        temporary,
-        new Date(),
-        (Math.max(0, link.mtime) + 0.5) / 1000,
-      );
+      setLinkTime(temporary, link.mtime);
     }, (path) => Deno.readLinkSync(path) === link.target);
   }
 

@@ -11,7 +11,7 @@ import {
   TEMPORARY_PREFIX,
   under,
 } from "../tree/paths.ts";
-import { isMangled, readFolder } from "../tree/read_folder.ts";
+import { FolderReader, isMangled, readFolder } from "../tree/read_folder.ts";
 import { readWhole } from "../tree/source_file.ts";
 import {
   addToDigest,
@@ -77,8 +77,8 @@ export class Survey {
       rules ??= stamp;
     };
     try {
-      const prefix = under(this.root.path, path) + "/";
-      for (const name of this.#namesIn(path)) {
+      using reader = new FolderReader(under(this.root.path, path));
+      for (const name of this.#namesIn(path, reader.names)) {
         if (slices.due()) await slices.pause();
         const record = folder.children.get(name);
         if (record) recorded++;
@@ -86,7 +86,7 @@ export class Survey {
           noteRules(record.stamp || null);
           continue;
         }
-        const stat = statOf(prefix + name);
+        const stat = reader.stat(name);
         if (!stat || stat.kind === "special") continue;
         if (!record && this.root.isReserved(childOf(path, name))) continue;
         let inner = 0;
@@ -117,8 +117,11 @@ export class Survey {
     }
   }
 
-  #namesIn(folder: string): string[] {
-    return readFolder(under(this.root.path, folder)).filter((name) => {
+  #namesIn(
+    folder: string,
+    names = readFolder(under(this.root.path, folder)),
+  ): string[] {
+    return names.filter((name) => {
       if (!name.startsWith(TEMPORARY_PREFIX)) return true;
       this.litter.add(childOf(folder, name));
       return false;

@@ -46,3 +46,13 @@ const encoder = new TextEncoder();
 export function cString(text: string): Uint8Array<ArrayBuffer> {
   return encoder.encode(`${text}\0`);
 }
+
+/** Room for any path that the kernel takes. One that does not fit is cut, and still too long. */
+const pathBytes = new Uint8Array(4200);
+const room = pathBytes.subarray(0, -1);
+
+/** Like `cString`, for a path, with no allocation. It is valid until the next call. */
+export function cPath(path: string): Uint8Array<ArrayBuffer> {
+  pathBytes[encoder.encodeInto(path, room).written] = 0;
+  return pathBytes;
+}

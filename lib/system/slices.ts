@@ -1,5 +1,5 @@
 /** Short enough that a save which arrives meanwhile is not noticeably late. */
-const SLICE_MS = 4;
+const SLICE_MS = 2;
 
 /** Resolves after waiting events and I/O have had their turn. */
 export function nextTurn(): Promise<void> {

@@ -46,7 +46,7 @@ export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
 }
 
 const PIECE = 1 << 20;
-let piece: Uint8Array | undefined;
+let piece: Uint8Array<ArrayBuffer> | undefined;
 
 /** Feeds a range of a file to `take` in slices. The bytes are only valid during the call. */
 export async function readInPieces(

@@ -2,32 +2,24 @@
  * `lstat` straight from the C library. The runtime gives ctime in whole seconds, which would hide a rewrite
  * that restores the mtime; it also spends 40 us on the exception for each path that is not there.
  */
-import { bindLibc, lastErrno } from "../system/libc.ts";
+import { bindLibc, cPath, lastErrno } from "../system/libc.ts";
 import type { Kind, Stat } from "./stat.ts";
 
 /** Null when nothing is there; undefined for any other failure, which the runtime can name better. */
 export type NativeStat = (
   path: string,
   follow: boolean,
+  /** On Linux, the descriptor of the folder in which a relative path begins. */
+  folder?: number,
 ) => Stat | null | undefined;
 
 const ENOENT = 2;
 const ENOTDIR = 20;
 const WORD = 2 ** 32;
 
-const encoder = new TextEncoder();
-/** Room for any path that the kernel takes. One that does not fit is cut, and still too long. */
-const pathBytes = new Uint8Array(4200);
-const room = pathBytes.subarray(0, -1);
 const result = new Uint8Array(256);
 const unsigned = new Uint32Array(result.buffer);
 const signed = new Int32Array(result.buffer);
-
-/** The path as a C string, valid until the next call. */
-export function cPath(path: string): Uint8Array<ArrayBuffer> {
-  pathBytes[encoder.encodeInto(path, room).written] = 0;
-  return pathBytes;
-}
 
 /** Offsets count 32-bit words. Every supported platform is little-endian. */
 function long(at: number): number {
@@ -78,10 +70,10 @@ function linux(): NativeStat {
     0x7ff,
     0x800,
   ];
-  return (path, follow) => {
+  return (path, follow, folder = AT_FDCWD) => {
     const flags = AT_NO_AUTOMOUNT | (follow ? 0 : AT_SYMLINK_NOFOLLOW);
     if (
-      syscall(STATX, AT_FDCWD, cPath(path), flags, BASIC | BTIME, result) !== 0
+      syscall(STATX, folder, cPath(path), flags, BASIC | BTIME, result) !== 0
     ) return failure();
     const mode = unsigned[7] & 0xffff;
     return {

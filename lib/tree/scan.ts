@@ -23,7 +23,7 @@ import {
   under,
 } from "./paths.ts";
 import { isOtherSpelling } from "./spelling.ts";
-import { isMangled, readFolder } from "./read_folder.ts";
+import { FolderReader, isMangled } from "./read_folder.ts";
 import { identityOf, stampOf, UNKNOWN } from "./stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "./stat.ts";
 
@@ -190,11 +190,12 @@ export class Tree {
     slices: Slices,
   ): Promise<void> {
     if (this.at(path) !== folder) return;
-    let names: string[];
+    using opened = new DisposableStack();
+    let reader: FolderReader;
     try {
       this.listener.observer?.enter(path);
-      names = readFolder(under(this.settings.root, path));
-      const hasRules = names.includes(IGNORE_FILE) ||
+      reader = opened.use(new FolderReader(under(this.settings.root, path)));
+      const hasRules = reader.names.includes(IGNORE_FILE) ||
         this.#ignoreFiles.has(path);
       if (
         hasRules &&
@@ -218,7 +219,7 @@ export class Tree {
     folder.opaque = false;
     this.listener.problem(path, null);
     let present = 0;
-    for (const name of names) {
+    for (const name of reader.names) {
       if (slices.due()) {
         await slices.pause();
         if (this.at(path) !== folder) return;
@@ -229,7 +230,7 @@ export class Tree {
         name,
         telling,
         true,
-        true,
+        reader,
       );
       if (descent) await descent(slices);
       if (descent && this.at(path) !== folder) return;
@@ -237,7 +238,13 @@ export class Tree {
     }
     // Only an event that came meanwhile can make this count come out right by chance, and it brings its own news.
     if (present !== folder.children.size) {
-      await this.#visitUnlisted(folder, path, new Set(names), telling, slices);
+      await this.#visitUnlisted(
+        folder,
+        path,
+        new Set(reader.names),
+        telling,
+        slices,
+      );
     }
     if (wasOpaque) {
       this.listener.changed({
@@ -273,19 +280,24 @@ export class Tree {
     name: string,
     telling: Telling,
     deep: boolean,
-    wasListed = false,
+    listedBy?: FolderReader,
   ): Descent | null {
     if (name.startsWith(TEMPORARY_PREFIX)) return null;
     const { filter } = this.settings;
     const before = parent.children.get(name);
     let stat: Stat | null;
     try {
-      stat = this.#stat(path);
+      stat = this.#follow(
+        path,
+        listedBy
+          ? listedBy.stat(name)
+          : statOf(under(this.settings.root, path)),
+      );
       if (
-        stat && !wasListed &&
+        stat && !listedBy &&
         isOtherSpelling(under(this.settings.root, path), stat)
       ) stat = null;
-      if (!stat && wasListed && isMangled(name)) {
+      if (!stat && listedBy && isMangled(name)) {
         throw new Error("its name is not UTF-8. Rename or exclude it");
       }
     } catch (error) {
@@ -335,15 +347,17 @@ export class Tree {
     return stat.kind !== "special";
   }
 
-  #stat(path: string): Stat | null {
-    const absolute = under(this.settings.root, path);
-    const stat = statOf(absolute);
+  #follow(path: string, stat: Stat | null): Stat | null {
     if (stat?.kind !== "link" || !this.settings.followSymLinks) return stat;
     const ancestors: number[] = [];
     for (let above = path; above !== "";) {
       ancestors.push(this.at(above = parentOf(above))?.identity ?? 0);
     }
-    const followed = followLink(absolute, ancestors, this.settings.outputs);
+    const followed = followLink(
+      under(this.settings.root, path),
+      ancestors,
+      this.settings.outputs,
+    );
     if (followed !== "loop") {
       if (followed?.kind === "folder") {
         this.listener.observer?.passOver(path, "symlink");

@@ -1,4 +1,15 @@
-import { closeSync, constants, openSync, readSync } from "node:fs";
+import { bindLibc, checked, cPath } from "../system/libc.ts";
+
+// Through the C library: `Deno.open` has no such flags, and `node:fs` takes 35 ms to load and twice as long a call.
+const { open, pread, close } = bindLibc({
+  open: { parameters: ["buffer", "i32"], result: "i32" },
+  pread: { parameters: ["i32", "buffer", "usize", "i64"], result: "i32" },
+  close: { parameters: ["i32"], result: "i32" },
+});
+
+const [NO_BLOCK, NO_FOLLOW, CLOSE_ON_EXEC] = Deno.build.os === "darwin"
+  ? [0x4, 0x100, 0x100_0000]
+  : [0x800, Deno.build.arch === "x86_64" ? 0x2_0000 : 0x8000, 0x8_0000];
 
 /**
  * A file opened for reading. What was a file a moment ago may now be a pipe or a symlink, so opening
@@ -8,23 +19,27 @@ export class SourceFile implements Disposable {
   readonly #descriptor: number;
 
   constructor(path: string, follow = false) {
-    const flags = constants.O_RDONLY | constants.O_NONBLOCK;
-    this.#descriptor = openSync(
-      path,
-      follow ? flags : flags | constants.O_NOFOLLOW,
+    this.#descriptor = checked(
+      open(cPath(path), NO_BLOCK | CLOSE_ON_EXEC | (follow ? 0 : NO_FOLLOW)),
+      "open",
     );
   }
 
   /** Fills `buffer` from `position`, and returns the part that was filled: less only at the end of the file. */
-  read(buffer: Uint8Array, position: number): Uint8Array {
-    let filled = 0;
-    while (filled < buffer.length) {
-      const count = readSync(
-        this.#descriptor,
-        buffer,
-        filled,
-        buffer.length - filled,
-        position + filled,
+  read(
+    buffer: Uint8Array<ArrayBuffer>,
+    position: number,
+  ): Uint8Array<ArrayBuffer> {
+    for (let filled = 0; filled < buffer.length;) {
+      const rest = filled === 0 ? buffer : buffer.subarray(filled);
+      const count = checked(
+        pread(
+          this.#descriptor,
+          rest,
+          BigInt(rest.length),
+          BigInt(position + filled),
+        ),
+        "read",
       );
       if (count === 0) return buffer.subarray(0, filled);
       filled += count;
@@ -33,9 +48,12 @@ export class SourceFile implements Disposable {
   }
 
   [Symbol.dispose](): void {
-    closeSync(this.#descriptor);
+    close(this.#descriptor);
   }
 }
+
+const SLAB_BYTES = 256 << 10;
+let slab = new Uint8Array();
 
 /** A small file's first `size` bytes, or all of it when it is shorter. */
 export function readWhole(
@@ -44,5 +62,10 @@ export function readWhole(
   follow = false,
 ): Uint8Array {
   using file = new SourceFile(path, follow);
-  return file.read(new Uint8Array(size), 0);
+  if (size > SLAB_BYTES / 8) return file.read(new Uint8Array(size), 0);
+  // A buffer of its own for each small file would cost more than reading it.
+  if (slab.length < size) slab = new Uint8Array(SLAB_BYTES);
+  const data = file.read(slab.subarray(0, size), 0);
+  slab = slab.subarray(size);
+  return data;
 }

@@ -34,6 +34,11 @@ export function statOf(path: string, follow = false): Stat | null {
   return second && (native?.(path, follow) ?? second);
 }
 
+/** For `FolderReader`. Undefined when only `statOf` can tell. */
+export function statIn(folder: number, name: string): Stat | null | undefined {
+  return native?.(name, false, folder);
+}
+
 function runtimeStat(path: string, follow: boolean): Stat | null {
   let info: Deno.FileInfo;
   try {

@@ -2,13 +2,13 @@ const MIN_WINDOW = 64 << 10;
 const MAX_WINDOW = 8 << 20;
 /** A near peer shares our scheduler or our switch, and needs slack more than a short queue. */
 const NEAR_WINDOW = 2 << 20;
-const NEAR_MS = 8;
+const NEAR_MS = 15;
 /** How much a save may be delayed by bulk that is ahead of it, beyond the link's own round trips. */
 const QUEUE_MS = 15;
 const MAX_BATCH = 1 << 20;
 
 /** The zstd level for a link of up to so many bytes a millisecond: the highest that outruns the link. */
-const LEVELS = [[4_000, 7], [15_000, 3], [50_000, 1]] as const;
+const LEVELS = [[4_000, 7], [15_000, 3], [25_000, 1]] as const;
 
 /**
  * Decides how much may be in flight on a link, and how hard to compress, from how fast it is confirmed.
@@ -74,8 +74,10 @@ export class Pacer {
     const elapsed = now - epoch.start;
     if (elapsed >= Math.max(100, 3 * this.#roundTrip)) {
       if (epoch.fullMs > elapsed / 2) this.#measure(elapsed);
-      else if (this.#linkRate !== null && epoch.bytes > this.window) {
-        this.#linkRate *= 1.5;
+      else if (epoch.bytes > this.window && this.level > 0) {
+        // The link is waiting for us, so compressing less may be faster.
+        this.#linkRate = 1.5 *
+          Math.max(this.#linkRate ?? 0, epoch.bytes / elapsed);
       }
       this.#beginEpoch(now);
     }

@@ -304,7 +304,11 @@ Deno.test("a client sends nothing to a daemon without the token, and survives wh
 
   const answering = (answer) => async ({ connection, stream, token }) => {
     await greetClient(connection, token);
-    await stream.write(answer((await connection.receive()).value.id));
+    let call;
+    do call = (await connection.receive()).value; while (
+      call.method !== "open"
+    );
+    await stream.write(answer(call.id));
   };
   const wrongType = (id) =>
     encodeFrame({ type: "reply", id, busy: 0, value: { root: 5 } });
