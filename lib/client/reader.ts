@@ -71,15 +71,16 @@ export class Reader {
     );
   }
 
-  content(path: string, leaf: Leaf): Uint8Array {
+  /** The result may be a view of the front of `room`. */
+  content(path: string, leaf: Leaf, room: Uint8Array<ArrayBuffer>): Uint8Array {
     const now = Date.now();
     const data = this.#attempt(
       path,
       leaf,
-      (absolute) => readWhole(absolute, leaf.size, this.#follow),
+      (absolute) => readWhole(absolute, leaf.size, this.#follow, room),
     );
     const { ctime } = this.confirm(path, leaf);
-    if (Math.abs(now - ctime) < this.tick) this.#doubt(path, data);
+    if (Math.abs(now - ctime) < this.tick) this.#doubt(path, data.slice());
     return data;
   }
 

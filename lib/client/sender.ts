@@ -1,5 +1,6 @@
 import { describeFileError } from "../system/file_errors.ts";
 import type { Entry, Leaf } from "../tree/entry.ts";
+import { BLOCK_BYTES, borrow, giveBack } from "../wire/buffer_pool.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
 import type { Applied, Operation, Version } from "../wire/methods.ts";
@@ -46,6 +47,8 @@ export class Sender {
   /** Paths that changed while a transfer of them was under way. A later version must not overtake it. */
   readonly #overtaken = new Set<string>();
   #lastTransfer = 0;
+  /** What is left of the buffer that the present batch's files are read into. */
+  #room = new Uint8Array();
   #rules: number | null = null;
 
   constructor(
@@ -66,12 +69,14 @@ export class Sender {
     const operations: Operation[] = [];
     const sent: Sent[] = [];
     const end = performance.now() + (this.channel.isSlow ? 10 : 1) * BATCH_MS;
+    const buffer = this.#room = borrow(BLOCK_BYTES);
     let room = this.channel.batchBytes;
     this.#rules = null;
     for (const task of tasks) {
       const operation = this.#prepare(task);
       if (operation) {
         const bytes = operation.do === "file" ? operation.data.length : 0;
+        this.#room = this.#room.subarray(bytes);
         operations.push(operation);
         sent.push({ task, bytes });
         room -= bytes +
@@ -84,16 +89,19 @@ export class Sender {
         performance.now() > end
       ) break;
     }
+    const isLent = operations.length > 0 && this.channel.borrowsBytes;
     if (operations.length > 0) {
       this.#inBatches += sent.length;
       this.channel.call("apply", { operations })
         .then((applied) => this.#digest(sent, applied))
         .catch((error) => this.#fail(sent.map(({ task }) => task), error))
         .finally(() => {
+          if (isLent) giveBack(buffer);
           this.#inBatches -= sent.length;
           this.listener.answered();
         });
     }
+    if (!isLent) giveBack(buffer);
     this.#startLarge();
   }
 
@@ -183,7 +191,7 @@ export class Sender {
         mtime,
         stamp,
         identity,
-        data: reader.content(path, entry),
+        data: reader.content(path, entry, this.#room),
       };
     }
     this.#waitingLarge.set(path, task);

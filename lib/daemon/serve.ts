@@ -2,7 +2,7 @@ import { Receiver } from "../store/receiver.ts";
 import { Bell } from "../system/bell.ts";
 import { describeError } from "../system/errors.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
-import { Connection } from "../wire/connection.ts";
+import { Connection, type Received } from "../wire/connection.ts";
 import { greetClient } from "../wire/handshake.ts";
 import {
   MAX_CHANNELS,
@@ -31,7 +31,7 @@ export async function serve(
   stream: ByteStream,
   options: ServeOptions,
 ): Promise<void> {
-  const connection = new Connection(stream);
+  const connection = new Connection(stream, true);
   const client = new Client(connection, options.stateFolder);
   try {
     await greetClient(connection, options.token);
@@ -58,8 +58,8 @@ class Client {
   /** Runs until the connection ends, and throws the cause. */
   async answer(): Promise<never> {
     while (true) {
-      const { value, size } = await this.connection.receive();
-      const message = checked(ClientMessage, value);
+      const received = await this.connection.receive();
+      const message = checked(ClientMessage, received.value);
       if (message.type === "close") {
         this.#closeChannel(message.channel, false).then(() =>
           this.#send({ type: "reply", id: message.id, value: {}, busy: 0 }, 0)
@@ -69,7 +69,7 @@ class Client {
           message.id,
           message.method,
           message.args,
-          size + CALL_OVERHEAD_BYTES,
+          received,
         );}
       await this.#answered.until(
         () => this.#queuedBytes < MAX_QUEUED_BYTES,
@@ -84,12 +84,14 @@ class Client {
     id: number,
     method: M,
     input: unknown,
-    size: number,
+    received: Received,
   ): void {
+    const size = received.size + CALL_OVERHEAD_BYTES;
     const args = checked(METHODS[method].args, input);
     const receiver = this.#channels.get(channel) ?? this.#openChannel(channel);
     this.#queuedBytes += size;
     this.#call(receiver, id, method, args).finally(() => {
+      received.release();
       this.#queuedBytes -= size;
       this.#answered.ring();
     });

@@ -52,20 +52,16 @@ export class SourceFile implements Disposable {
   }
 }
 
-const SLAB_BYTES = 256 << 10;
-let slab = new Uint8Array();
-
-/** A small file's first `size` bytes, or all of it when it is shorter. */
+/** A small file's first `size` bytes, or all of it when it is shorter. `room` is used if it is large enough. */
 export function readWhole(
   path: string,
   size: number,
   follow = false,
+  room?: Uint8Array<ArrayBuffer>,
 ): Uint8Array {
   using file = new SourceFile(path, follow);
-  if (size > SLAB_BYTES / 8) return file.read(new Uint8Array(size), 0);
-  // A buffer of its own for each small file would cost more than reading it.
-  if (slab.length < size) slab = new Uint8Array(SLAB_BYTES);
-  const data = file.read(slab.subarray(0, size), 0);
-  slab = slab.subarray(size);
-  return data;
+  return file.read(
+    room && room.length >= size ? room.subarray(0, size) : new Uint8Array(size),
+    0,
+  );
 }

@@ -1,3 +1,4 @@
+import { borrow, giveBack } from "./buffer_pool.ts";
 import type { ByteStream } from "./byte_stream.ts";
 import { compress, decompress } from "./compression.ts";
 import {
@@ -21,6 +22,8 @@ export interface Received {
   value: unknown;
   /** Its size after decompression. */
   size: number;
+  /** Says that the value is done with, so that its memory can be used again. */
+  release(): void;
 }
 
 /**
@@ -28,7 +31,7 @@ export interface Received {
  * nil is a heartbeat, and a binary value is another message in zstd.
  */
 export class Connection {
-  readonly #splitter = new FrameSplitter();
+  readonly #splitter: FrameSplitter;
   readonly #ended = new AbortController();
   #writing: Promise<void> = Promise.resolve();
   #unwritten = 0;
@@ -36,7 +39,10 @@ export class Connection {
   #silentBeats = 0;
   #isReading = false;
 
-  constructor(private readonly stream: ByteStream) {}
+  /** `releases` promises that `release` is called for what is received. */
+  constructor(private readonly stream: ByteStream, releases = false) {
+    this.#splitter = new FrameSplitter(releases ? borrow : undefined);
+  }
 
   /** Aborts, with the cause as its reason, when the connection ends. */
   get ended(): AbortSignal {
@@ -59,11 +65,14 @@ export class Connection {
 
   /** Queues a message, compressed at `level` unless that is 0. Returns its size before and after. */
   send(value: unknown, level = 0): { raw: number; wire: number } {
-    let frame = encodeFrame(value);
+    let frame = encodeFrame(value, borrow);
     const raw = frame.length;
     if (level > 0 && raw >= MIN_COMPRESSED_BYTES) {
       const packed = compress(frame.subarray(HEADER_BYTES), level);
-      if (packed) frame = encodeFrame(packed);
+      if (packed) {
+        giveBack(frame);
+        frame = encodeFrame(packed, borrow);
+      }
     }
     const isIdle = this.#unwritten === 0;
     this.#unwritten += frame.length;
@@ -76,6 +85,7 @@ export class Connection {
   async #write(frame: Uint8Array): Promise<void> {
     try {
       if (!this.ended.aborted) await this.stream.write(frame);
+      giveBack(frame);
     } catch (cause) {
       this.close(new StreamEndedError("the connection was lost", { cause }));
     }
@@ -102,10 +112,15 @@ export class Connection {
       const value = decodeMessage(message);
       if (isTrusted && value === null) continue;
       if (!isTrusted || !(value instanceof Uint8Array)) {
-        return { value, size: message.length };
+        return {
+          value,
+          size: message.length,
+          release: () => giveBack(message),
+        };
       }
       const inner = decompress(value);
-      return { value: decodeMessage(inner), size: inner.length };
+      giveBack(message);
+      return { value: decodeMessage(inner), size: inner.length, release() {} };
     }
   }
 

@@ -1,5 +1,5 @@
 // These two entry points leave out msgpackr's native add-on.
-import { Packr, REUSE_BUFFER_MODE } from "msgpackr/pack";
+import { Packr, RESET_BUFFER_MODE } from "msgpackr/pack";
 import { setExtractor, Unpackr } from "msgpackr/unpack";
 import { ProtocolError } from "./limits.ts";
 import { checkShape } from "./msgpack_shape.ts";
@@ -31,15 +31,22 @@ function extractString(
 // This is the hook for its native add-on; deno.json maps the import to the file that has it, as the bundler does.
 setExtractor(extractString);
 
+function allocateFresh(size: number): Uint8Array {
+  return new Uint8Array(size);
+}
+
 /** A 4-byte big-endian length, then the value in msgpack. */
-export function encodeFrame(value: unknown): Uint8Array {
-  const packed: Uint8Array & { start?: number; end?: number } = packer.pack(
-    value,
-    REUSE_BUFFER_MODE,
-  );
-  const message = packed.subarray(packed.start, packed.end);
-  const frame = new Uint8Array(HEADER_BYTES + message.length);
-  new DataView(frame.buffer).setUint32(0, message.length);
+export function encodeFrame(
+  value: unknown,
+  allocate = allocateFresh,
+): Uint8Array {
+  // The packer writes over this at its next call.
+  const message = packer.pack(value, RESET_BUFFER_MODE);
+  const frame = allocate(HEADER_BYTES + message.length);
+  // No DataView: asking a small array for its buffer makes V8 allocate one.
+  for (let i = 0; i < HEADER_BYTES; i++) {
+    frame[i] = message.length >>> 8 * (3 - i);
+  }
   frame.set(message, HEADER_BYTES);
   return frame;
 }
@@ -59,6 +66,9 @@ export class FrameSplitter {
   #chunks: Uint8Array[] = [];
   #held = 0;
   #length: number | null = null;
+
+  /** `allocate` provides the room for a message that spans chunks. */
+  constructor(private readonly allocate = allocateFresh) {}
 
   push(chunk: Uint8Array): void {
     this.#chunks.push(chunk);
@@ -92,7 +102,7 @@ export class FrameSplitter {
       this.#chunks[0] = first.subarray(count);
       return first.subarray(0, count);
     }
-    const joined = new Uint8Array(count);
+    const joined = this.allocate(count);
     let used = 0;
     for (let filled = 0; filled < count;) {
       const chunk = this.#chunks[used];
