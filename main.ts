@@ -13,6 +13,8 @@ async function run(args: string[]): Promise<number> {
     const { runClsync } = await import("./lib/clsync/main.ts");
     return await runClsync(linked ? args : args.slice(1));
   }
+  // A umask that takes the owner's own rights would lock us out of the folders that we make.
+  Deno.umask(Deno.umask() & 0o077);
   if (args[0] === "remote") {
     const { runRemote } = await import("./remote.ts");
     return await runRemote(args.slice(1));

@@ -22,6 +22,10 @@ export interface Stage {
   localTurns: Turns;
   signal: AbortSignal;
   report(event: SyncEvent): void;
+  /** Whether the destination has the whole of every batch. */
+  hasLanded(): boolean;
+  /** Nothing is running, and nothing can be started just now. */
+  onRest(): void;
 }
 
 /** Runs one destination's actions, one at a time. What lands during a run causes one more. */
@@ -31,6 +35,7 @@ export class Actions {
   isRunning = false;
   #hasStarted = false;
   #changed = new Set<string>();
+  #stage: Stage | null = null;
 
   note(path: string, { actions }: ProjectConfig): void {
     const isWanted = actions.onSyncDidFinish ||
@@ -38,29 +43,33 @@ export class Actions {
     if (isWanted && this.#changed.size < MAX_LISTED) this.#changed.add(path);
   }
 
-  get isDue(): boolean {
-    return !this.isRunning && (!this.#hasStarted || this.#changed.size > 0);
+  /** Runs what is due, now or after the present run, which may be an earlier connection's. */
+  proceed(stage: Stage): void {
+    this.#stage = stage;
+    if (this.isRunning) return;
+    const isDue = !this.#hasStarted || this.#changed.size > 0;
+    if (isDue && !stage.signal.aborted && stage.hasLanded()) this.#run(stage);
+    else stage.onRest();
   }
 
-  /** Runs what is due. A run that is cut short by the signal stays due. */
-  async run(stage: Stage): Promise<void> {
-    const changed = this.#changed;
-    this.#changed = new Set();
+  async #run(stage: Stage): Promise<void> {
+    const changed = [...this.#changed];
+    this.#changed.clear();
     this.isRunning = true;
     try {
       if (!this.#hasStarted) {
-        await this.#fire("onSessionDidStart", [...changed], stage);
+        await this.#fire("onSessionDidStart", changed, stage);
       }
       this.#hasStarted = true;
-      if (changed.size > 0) {
-        await this.#fire("onSyncDidFinish", [...changed], stage);
+      if (changed.length > 0) {
+        await this.#fire("onSyncDidFinish", changed, stage);
       }
-    } catch (error) {
-      if (!stage.signal.aborted) throw error;
+    } catch {
+      // Only the signal cuts a run short. It stays due.
       for (const path of changed) this.#changed.add(path);
-    } finally {
-      this.isRunning = false;
     }
+    this.isRunning = false;
+    this.proceed(this.#stage ?? stage);
   }
 
   async #fire(

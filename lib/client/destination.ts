@@ -5,21 +5,16 @@ import { describeError, Exit, type ExitCode } from "../system/errors.ts";
 import type { Turns } from "../system/turns.ts";
 import type { Change } from "../tree/entry.ts";
 import { CallError } from "../wire/messages.ts";
-import type { Reply } from "../wire/methods.ts";
-import { Actions } from "./actions.ts";
+import { Actions, type Stage } from "./actions.ts";
+import { Admission } from "./admission.ts";
 import type { Channel } from "./channel.ts";
 import type {
   DestinationState,
   DestinationStatus,
   Progress,
 } from "./events.ts";
-import {
-  describeFirstContact,
-  firstContact,
-  isSourceSwapped,
-} from "./guards.ts";
+
 import type { Links } from "./links.ts";
-import type { Plan } from "./plan.ts";
 import { reportPlan } from "./preview.ts";
 import type { RunOptions } from "./run_options.ts";
 import { Session } from "./session.ts";
@@ -55,6 +50,7 @@ export class Destination {
   readonly #sender = crypto.randomUUID();
   readonly #bell = new Bell();
   readonly #actions = new Actions();
+  readonly #admission: Admission;
   /** Paths that changed with no session to take them, and changes that no comparison could find again. */
   readonly #missed = new Set<string>();
   readonly #unstamped = new Map<string, Change>();
@@ -67,15 +63,14 @@ export class Destination {
   #told = "";
   #checksWanted = 0;
   #lastLatencyMs: number | null = null;
-  /** `--yes` and `--checksum` speak of things as they were at the start, not of whatever happens later. */
-  #wasAccepted = false;
   #hasSynced = false;
-  #suspectsSwap = false;
 
   constructor(
     readonly config: DestinationConfig,
     private readonly around: Surroundings,
-  ) {}
+  ) {
+    this.#admission = new Admission(config.target, around.options);
+  }
 
   get #state(): DestinationState {
     const session = this.#session;
@@ -172,8 +167,9 @@ export class Destination {
         this.outcome = await this.#attempt(source, mode);
       } catch (error) {
         if (signal.aborted) break;
-        const mayRetry = mode === "watch" ||
-          this.#wasAccepted && ++drops <= MAX_DROPS;
+        const isDrop = this.#admission.wasGranted ||
+          error instanceof CallError && error.kind === "reopen";
+        const mayRetry = mode === "watch" || isDrop && ++drops <= MAX_DROPS;
         this.outcome = this.#judgeFailure(error, mayRetry);
         if (this.outcome !== null) break;
         if (performance.now() - startedAt > MAX_RETRY_MS) {
@@ -200,7 +196,7 @@ export class Destination {
     if (error instanceof CallError && error.kind === "refused") {
       this.#setTrouble("halted", reason, true);
       // What was fine before may well come back, as a disk that is mounted again does.
-      return mayRetry && this.#wasAccepted ? null : Exit.refused;
+      return mayRetry && this.#admission.wasGranted ? null : Exit.refused;
     }
     const isFinal = error instanceof DialError && !error.retry;
     this.#setTrouble(isFinal ? "halted" : "offline", reason, false);
@@ -257,7 +253,12 @@ export class Destination {
       mayDelete: source.config.delete,
     }).catch((error) => rethrowFor(`${path} cannot be opened`, error));
     await source.ready;
-    if (!readOnly) await this.#guardSource(source, opened, mode, signal);
+    const onWait = mode === "watch"
+      ? (reason: string): void => this.halt(reason)
+      : null;
+    if (!readOnly) {
+      await this.#admission.checkSource(source, opened, signal, onWait);
+    }
 
     const finished = Promise.withResolvers<ExitCode>();
     const session = this.#newSession(
@@ -278,13 +279,13 @@ export class Destination {
       );
     }
 
-    if (!opened.known) await this.#guardFirstContact(plan, opened.root, signal);
+    await this.#admission.checkPlan(plan, opened, signal);
     await channel.call("accept", { mode: source.tree.root.mode })
       .catch((error) =>
         rethrowFor(`${opened.root} cannot be written to`, error)
       );
     signal.throwIfAborted();
-    this.#wasAccepted = true;
+    this.#admission.wasGranted = true;
     this.#trouble = null;
     this.#session = session;
     this.#missed.clear();
@@ -293,57 +294,6 @@ export class Destination {
     }
     this.#tellState();
     return await Promise.race([session.run(plan), finished.promise]);
-  }
-
-  get #isForced(): boolean {
-    return this.around.options.yes && !this.#wasAccepted;
-  }
-
-  /** Waits while the source looks like an unmounted disk. */
-  async #guardSource(
-    source: Source,
-    { known }: Reply<"open">,
-    mode: Mode,
-    signal: AbortSignal,
-  ): Promise<void> {
-    const { tree } = source;
-    const isSwapped = (): boolean =>
-      isSourceSwapped(
-        { identity: tree.root.identity, entries: tree.size },
-        known,
-        this.#suspectsSwap,
-      );
-    if (source.config.delete && !this.#isForced && isSwapped()) {
-      const reason =
-        `the source ${source.root} is ${
-          tree.size === 0 ? "empty" : "almost empty"
-        }, and not the folder that ` +
-        "was synced before, so nothing was deleted. Mount or restore it, or run again with --yes to mirror it as it is";
-      if (mode !== "watch") throw new CallError("refused", reason);
-      this.#suspectsSwap = true;
-      this.halt(reason);
-      // A restore is left to finish, or what it has not reached yet would be deleted.
-      while (isSwapped() || performance.now() - source.lastChangeAt < 1000) {
-        await sleep(250, signal);
-      }
-    }
-    this.#suspectsSwap = false;
-  }
-
-  async #guardFirstContact(
-    plan: Plan,
-    root: string,
-    signal: AbortSignal,
-  ): Promise<void> {
-    const contact = firstContact(plan, this.config.target, root);
-    if (!contact || this.#isForced) return;
-    const { confirm } = this.around.options;
-    // Someone who has said no is not asked again at every retry.
-    if (
-      confirm && !this.#trouble?.isRefusal &&
-      await unlessAborted(confirm(contact), signal)
-    ) return;
-    throw new CallError("refused", describeFirstContact(contact));
   }
 
   /** `onIdle` is called whenever everything has landed and the actions have run. */
@@ -356,7 +306,8 @@ export class Destination {
     const { options: { report, verbose }, localTurns } = this.around;
     const { target, host } = this.config;
     const { config } = source;
-    const stage = {
+    let isComplete = true;
+    const stage: Stage = {
       config,
       target,
       host: host?.hostname ?? target,
@@ -364,20 +315,15 @@ export class Destination {
       localTurns,
       signal,
       report,
-    };
-    let isComplete = true;
-    const proceed = (): void => {
-      if (signal.aborted || !session.isCaughtUp || this.#actions.isRunning) {
-        return;
-      }
-      if (isComplete && this.#actions.isDue) {
-        this.#actions.run(stage).then(proceed);
-      } else {
+      hasLanded: () => session.isCaughtUp && isComplete,
+      onRest: () => {
         const isWell = session.failure === null && source.problems.size === 0 &&
           !this.#actions.hasFailed;
-        onIdle(isWell ? Exit.ok : Exit.unsynced);
-      }
-      this.around.onProgress();
+        if (session.isCaughtUp && !signal.aborted) {
+          onIdle(isWell ? Exit.ok : Exit.unsynced);
+        }
+        this.around.onProgress();
+      },
     };
     const session: Session = new Session(source, channel, {
       bell: this.#bell,
@@ -395,7 +341,7 @@ export class Destination {
           session.failure === null
         ) isComplete = !tally.isIncomplete;
         this.#caughtUp(tally);
-        proceed();
+        this.#actions.proceed(stage);
       },
     }, signal);
     return session;

@@ -51,3 +51,9 @@ export function isSourceSwapped(
   if (!known || known.sourceIdentity === source.identity) return false;
   return source.entries * (wasSuspected ? 2 : 10) < known.entries;
 }
+
+export function describeSwap(source: string, entries: number): string {
+  const fullness = entries === 0 ? "empty" : "almost empty";
+  return `the source ${source} is ${fullness}, and not the folder that was synced before, so nothing was deleted. ` +
+    "Mount or restore it, or run again with --yes to mirror it as it is";
+}

@@ -1,5 +1,5 @@
 import { walk } from "../tree/entry.ts";
-import type { Tree } from "../tree/scan.ts";
+import type { Tree } from "../tree/tree.ts";
 import type { Job } from "./backlog.ts";
 import type { DifferenceKind } from "./events.ts";
 

@@ -51,7 +51,7 @@ export class Session {
   #trashed: Applied["trashed"] | null = null;
   #collectUntil = 0;
   #surveyAt = Infinity;
-  #needsTidying = true;
+  #tidying: "due" | "under way" | "done" = "due";
   #isOnStandby = false;
 
   constructor(
@@ -162,7 +162,7 @@ export class Session {
     if (paths[0] === "") {
       this.#surveyAt = performance.now() +
         sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
-      this.#needsTidying = true;
+      this.#tidying = "due";
     }
     return plan;
   }
@@ -301,20 +301,20 @@ export class Session {
   }
 
   #conclude(now: number): void {
-    const hadFailures = this.#failures.size > 0;
+    const failures = this.#failures.size;
     this.#failures.conclude(now);
+    // The end of a failure is news, even when nothing had to be sent for it.
+    if (this.#failures.size < failures) this.#tally ??= new Tally();
     if (this.#failures.isUndecided) return;
-    if (this.#needsTidying) {
-      this.#needsTidying = false;
-      this.#overtaken = new Set();
+    if (this.#tidying === "due") {
+      this.#tidying = "under way";
       this.channel.call("tidy", {}).then(() => {
-        this.#overtaken = null;
+        if (this.#tidying === "under way") this.#tidying = "done";
         this.host.bell.ring();
       }, (error) => this.#stop.abort(error));
-      return;
     }
-    const tally = this.#tally ??
-      (hadFailures && this.#failures.size === 0 ? new Tally() : null);
+    if (this.#tidying !== "done") return;
+    const tally = this.#tally;
     if (!tally) return;
     this.#tally = null;
     this.#backlog.resetTotal();

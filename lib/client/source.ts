@@ -10,9 +10,10 @@ import type { Change } from "../tree/entry.ts";
 import { under } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
 import { isOtherSpelling } from "../tree/spelling.ts";
-import { type ScanListener, Tree } from "../tree/scan.ts";
+import { type ScanListener, Scanner } from "../tree/scan.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
+import type { Tree } from "../tree/tree.ts";
 import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
 import { Mask } from "../watch/mask.ts";
 import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
@@ -50,6 +51,7 @@ export class Source {
   readonly #subscribers = new Set<(change: Change | null) => void>();
   readonly #dirty = new DirtySet();
   readonly #recheck = new Set<string>();
+  readonly #scanner: Scanner;
   readonly #settling: Settling;
   readonly #sweeps = new Turns();
   readonly #scans = new Set<Promise<void>>();
@@ -84,7 +86,7 @@ export class Source {
     const local = config.destinations.filter(({ host }) => !host).map((
       { path },
     ) => path);
-    this.tree = new Tree(rootStat, {
+    this.#scanner = new Scanner(rootStat, {
       root: this.root,
       filter: this.filter,
       useGitignore: config.rules.useGitignore,
@@ -93,6 +95,7 @@ export class Source {
       outputs: [stateFolder(), ...local].map(resolveIfPossible),
       signal,
     }, this.#listener);
+    this.tree = this.#scanner.tree;
     this.reader = new Reader(
       this,
       monitor ? tick : 0,
@@ -116,7 +119,7 @@ export class Source {
         warn: (message) => this.hooks.report({ type: "notice", message }),
       });
     }
-    await this.tree.scan(true);
+    await this.#scanner.scan(true);
     this.#explainEmptiness();
     if (this.#monitor) {
       this.#monitor.start();
@@ -221,7 +224,7 @@ export class Source {
     return this.#sweeps.take(async () => {
       if (!this.isThere()) return;
       const endRound = this.problems.beginRound();
-      await this.tree.scan(false);
+      await this.#scanner.scan(false);
       endRound();
       this.#publish(null);
     });
@@ -265,7 +268,7 @@ export class Source {
     this.#settling.during(writers, () => {
       const isDeep = (path: string): boolean =>
         ((dirty.get(path)?.mask ?? 0) & (Mask.create | Mask.movedTo)) !== 0;
-      const scan = this.tree.refresh(writers.keys(), isDeep);
+      const scan = this.#scanner.refresh(writers.keys(), isDeep);
       if (scan) this.#track(scan);
     });
     this.#publish(null);

@@ -12,10 +12,12 @@ import type {
   PartHandler,
   Reply,
 } from "../wire/methods.ts";
-import { type Batch, inBatch, type Site } from "./apply.ts";
+import { apply } from "./apply.ts";
+import { inBatch, type Site } from "./batch.ts";
 import { claimRoot } from "./claims.ts";
 import { Ledger, type Owner } from "./ledger.ts";
 import { countWritten, folderRecord } from "./records.ts";
+import { removeLitter } from "./remove.ts";
 import { Root } from "./root.ts";
 import { Survey } from "./survey.ts";
 import { Transfer } from "./transfer.ts";
@@ -89,11 +91,7 @@ export class Receiver implements Endpoint {
     list: ({ folders, rules }, emit) =>
       this.#site.survey.list(folders, rules, emit).then(() => ({})),
     hash: ({ paths }) => this.#site.survey.hash(paths),
-    apply: ({ operations }) =>
-      inBatch(
-        this.#writable,
-        operations.map((each) => (batch: Batch) => batch.apply(each)),
-      ),
+    apply: ({ operations }) => inBatch(this.#writable, operations, apply),
     begin: (request) => this.#begin(request),
     write: ({ transfer, pieces }) =>
       this.#transfer(transfer).write(pieces).then(() => ({})),
@@ -249,10 +247,7 @@ export class Receiver implements Endpoint {
     const litter = [...site.survey.litter];
     site.survey.litter.clear();
     if (litter.length > 0) {
-      await inBatch(
-        site,
-        litter.map((path) => (batch: Batch) => batch.sweep(path)),
-      );
+      await inBatch(site, litter, removeLitter);
     }
     try {
       site.trash.expire();

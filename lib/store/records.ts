@@ -1,7 +1,8 @@
 /** The ledger's tree, and the rows that store changes to it. docs/architecture.md has the format. */
 import { lookUp } from "../tree/entry.ts";
 import { childOf, nameOf, parentOf } from "../tree/paths.ts";
-import { UNKNOWN } from "../tree/stamp.ts";
+import { sealOf, UNKNOWN } from "../tree/stamp.ts";
+import type { Stat } from "../tree/stat.ts";
 
 /** A file or link that sicksync wrote. It is still ours while its `sealOf` is `seal`. */
 export interface LeafRecord {
@@ -52,6 +53,12 @@ export function folderRecord(
     digest: UNKNOWN,
     rules: null,
   };
+}
+
+/** Whether what is on the disk is still what the ledger says was written. */
+export function isOurs(record: LedgerRecord | undefined, stat: Stat): boolean {
+  return record !== undefined && record.kind !== "left" &&
+    record.kind === stat.kind && record.seal === sealOf(stat);
 }
 
 export function recordAt(

@@ -20,10 +20,15 @@ import {
   stampOfText,
   UNKNOWN,
 } from "../tree/stamp.ts";
-import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
+import { PERMISSIONS, statOf } from "../tree/stat.ts";
 import type { Found, Listing, PartHandler, Reply } from "../wire/methods.ts";
 import type { Ledger } from "./ledger.ts";
-import { type FolderRecord, type LedgerRecord, recordAt } from "./records.ts";
+import {
+  type FolderRecord,
+  isOurs,
+  type LedgerRecord,
+  recordAt,
+} from "./records.ts";
 import { isReachable, type Root } from "./root.ts";
 
 const ENTRIES_A_PART = 1000;
@@ -38,12 +43,6 @@ const UNTOUCHABLE: Found = {
   digest: 0,
   left: null,
 };
-
-/** Whether what is on the disk is still what the ledger says was written. */
-export function isOurs(record: LedgerRecord | undefined, stat: Stat): boolean {
-  return record !== undefined && record.kind !== "left" &&
-    record.kind === stat.kind && record.seal === sealOf(stat);
-}
 
 /** Tells a sender what a destination holds, in the source's own stamps wherever the ledger can vouch for them. */
 export class Survey {

@@ -17,7 +17,8 @@ import {
   SUM_BYTES,
 } from "../wire/delta.ts";
 import type { Applied, Args, Piece, Reply } from "../wire/methods.ts";
-import { inBatch, type Site } from "./apply.ts";
+import { place } from "./apply.ts";
+import { inBatch, type Site } from "./batch.ts";
 import { openLockFile } from "./lock.ts";
 import { writeAll } from "./write_all.ts";
 
@@ -44,18 +45,21 @@ export class Transfer {
 
   begin(): Promise<Reply<"begin">> {
     return this.#step(async () => {
-      const { exceptions } = await inBatch(this.site, [(batch) => {
-        const { path, stamp, resume } = this.request;
-        const open = (name: string): boolean =>
-          this.#open(name, batch.beside(path, name));
-        const resumable = TEMPORARY_PREFIX +
-          stampOfText(nameOf(path), stamp).toString(36);
-        if (!resume || !open(resumable)) {
-          open(TEMPORARY_PREFIX + crypto.randomUUID());
-        }
-        if (this.request.delta) this.#openBasis();
-        return "done";
-      }]);
+      const { exceptions } = await inBatch(
+        this.site,
+        [this.request],
+        (batch, { path, stamp, resume }) => {
+          const open = (name: string): boolean =>
+            this.#open(name, batch.beside(path, name));
+          const resumable = TEMPORARY_PREFIX +
+            stampOfText(nameOf(path), stamp).toString(36);
+          if (!resume || !open(resumable)) {
+            open(TEMPORARY_PREFIX + crypto.randomUUID());
+          }
+          if (this.request.delta) this.#openBasis();
+          return "done";
+        },
+      );
       if (exceptions.length > 0) throw new Error(exceptions[0].message);
       return { offset: this.#size, signature: await this.#sign() };
     });
@@ -151,9 +155,11 @@ export class Transfer {
           await hashFile(this.#temporary, this.#size, this.#slices()),
         );
       if (this.#basis && this.#size >= FLUSH_BYTES) await file.syncData();
-      const applied = await inBatch(this.site, [
-        (batch) =>
-          batch.place(version, "file", this.#name, (temporary) => {
+      const applied = await inBatch(this.site, [version], (batch) => {
+        const temporary = batch.beside(path, this.#name);
+        return place(batch, version, "file", {
+          temporary,
+          prepare() {
             if (!isWhole) {
               throw new Error("what arrived does not match its hash");
             }
@@ -162,8 +168,9 @@ export class Transfer {
             }
             file.utimeSync(new Date(), new Date(mtime));
             Deno.chmodSync(temporary, mode);
-          }),
-      ]);
+          },
+        });
+      });
       this.#release();
       return applied;
     });

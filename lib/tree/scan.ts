@@ -9,7 +9,6 @@ import {
   type Folder,
   folderOf,
   leafOf,
-  lookUp,
   walk,
 } from "./entry.ts";
 import { followLink } from "./follow.ts";
@@ -24,8 +23,9 @@ import {
 } from "./paths.ts";
 import { isOtherSpelling } from "./spelling.ts";
 import { FolderReader, isMangled } from "./read_folder.ts";
-import { identityOf, stampOf, UNKNOWN } from "./stamp.ts";
+import { identityOf, stampOf } from "./stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "./stat.ts";
+import { Tree } from "./tree.ts";
 
 export interface ScanSettings {
   /** Absolute and resolved. */
@@ -60,11 +60,9 @@ type Telling = "each" | "none" | "unsure";
 /** A folder that a visit has found and that is still to be read. */
 type Descent = (slices: Slices) => Promise<void>;
 
-/** The source as last seen: every path that takes part, with its version. Scans and refreshes may interleave. */
-export class Tree {
-  readonly root: Folder;
-  /** How many entries there are below the root. */
-  size = 0;
+/** Keeps a tree up to date with the disk. Scans and refreshes may interleave. */
+export class Scanner {
+  readonly tree: Tree;
   readonly #device: number;
   readonly #ignoreFiles: IgnoreFiles;
 
@@ -73,27 +71,18 @@ export class Tree {
     private readonly settings: ScanSettings,
     private readonly listener: ScanListener,
   ) {
-    this.root = folderOf(rootStat);
+    this.tree = new Tree(rootStat, ({ kind }, path) => {
+      listener.problem(path, null);
+      if (kind === "folder") listener.observer?.leave(path);
+    });
     this.#device = rootStat.dev;
     this.#ignoreFiles = new IgnoreFiles(settings.root, settings.filter);
-  }
-
-  at(path: string): Entry | undefined {
-    return lookUp<Entry>(this.root, path);
-  }
-
-  /** The deepest entry that lies above a path, and the path one step further down from it. */
-  above(path: string): { entry: Entry; next: string } {
-    for (let next = path;; next = parentOf(next)) {
-      const entry = this.at(parentOf(next));
-      if (entry) return { entry, next };
-    }
   }
 
   /** Looks at everything. The first scan tells of no changes. */
   scan(isFirst: boolean): Promise<void> {
     return this.#read(
-      this.root,
+      this.tree.root,
       "",
       isFirst ? "none" : "each",
       new Slices(this.settings.signal),
@@ -118,7 +107,7 @@ export class Tree {
       }
     }
     const look = (path: string, deep: boolean): void => {
-      const { entry, next } = this.above(path);
+      const { entry, next } = this.tree.above(path);
       if (entry.kind !== "folder" || entry.opaque) return;
       const descent = this.#visit(
         entry,
@@ -145,7 +134,7 @@ export class Tree {
   }
 
   #refreshRules(path: string, descents: Descent[]): void {
-    const folder = this.at(path);
+    const folder = this.tree.at(path);
     if (folder?.kind !== "folder") return;
     let needsReading = true;
     try {
@@ -189,7 +178,10 @@ export class Tree {
     telling: Telling,
     slices: Slices,
   ): Promise<void> {
-    if (this.at(path) !== folder) return;
+    const { identity } = folder;
+    const isOutdated = (): boolean =>
+      this.tree.at(path) !== folder || folder.identity !== identity;
+    if (isOutdated()) return;
     using opened = new DisposableStack();
     let reader: FolderReader;
     try {
@@ -222,7 +214,7 @@ export class Tree {
     for (const name of reader.names) {
       if (slices.due()) {
         await slices.pause();
-        if (this.at(path) !== folder) return;
+        if (isOutdated()) return;
       }
       const descent = this.#visit(
         folder,
@@ -233,7 +225,7 @@ export class Tree {
         reader,
       );
       if (descent) await descent(slices);
-      if (descent && this.at(path) !== folder) return;
+      if (descent && isOutdated()) return;
       if (folder.children.has(name)) present++;
     }
     // Only an event that came meanwhile can make this count come out right by chance, and it brings its own news.
@@ -266,7 +258,7 @@ export class Tree {
     for (const name of [...folder.children.keys()]) {
       if (listed.has(name)) continue;
       if (slices.due()) await slices.pause();
-      if (this.at(path) !== folder) return;
+      if (this.tree.at(path) !== folder) return;
       await this.#visit(folder, childOf(path, name), name, telling, false)?.(
         slices,
       );
@@ -319,7 +311,7 @@ export class Tree {
         stat.kind === "file" && !this.listener.isSettled(path, stat, before)
       ) return null;
       const after = leafOf(stat);
-      this.#put(parent, path, name, after, telling);
+      this.tree.put(parent, path, name, after);
       this.#tell({ path, before, after }, telling);
     } else {
       this.listener.problem(path, null);
@@ -351,7 +343,7 @@ export class Tree {
     if (stat?.kind !== "link" || !this.settings.followSymLinks) return stat;
     const ancestors: number[] = [];
     for (let above = path; above !== "";) {
-      ancestors.push(this.at(above = parentOf(above))?.identity ?? 0);
+      ancestors.push(this.tree.at(above = parentOf(above))?.identity ?? 0);
     }
     const followed = followLink(
       under(this.settings.root, path),
@@ -386,23 +378,30 @@ export class Tree {
     if (before?.kind !== "folder") {
       const after = folderOf(stat);
       after.opaque = isMountPoint;
-      this.#put(parent, path, name, after, telling);
+      this.tree.put(parent, path, name, after);
       return async (slices) => {
         if (!isMountPoint) await this.#read(after, path, "none", slices);
-        if (this.at(path) === after) {
+        if (this.tree.at(path) === after) {
           this.#tell({ path, before, after }, telling);
         }
       };
     }
     const isOther = before.identity !== identityOf(stat);
     const mayHaveClosed = before.mode !== (stat.mode & PERMISSIONS);
-    if (isOther) this.#unwatch(before, path);
+    if (isOther) {
+      walk(
+        before,
+        path,
+        ({ kind }, each) =>
+          kind === "folder" && this.listener.observer?.leave(each),
+      );
+    }
     if (isOther || before.stamp !== stampOf(stat)) {
       Object.assign(before, folderOf(stat), {
         children: before.children,
         opaque: before.opaque,
       });
-      this.#invalidate(path);
+      this.tree.invalidate(path);
       this.#tell({ path, before, after: before }, telling);
     }
     if (isMountPoint) before.opaque = true;
@@ -421,56 +420,8 @@ export class Tree {
     );
   }
 
-  #put(
-    parent: Folder,
-    path: string,
-    name: string,
-    entry: Entry,
-    telling: Telling,
-  ): void {
-    const before = parent.children.get(name);
-    if (before) this.#forget(before, path);
-    parent.children.set(name, entry);
-    this.size++;
-    // A folder without a digest has none above it either, so a first scan has nothing to do here.
-    if (telling !== "none" || parent.digest !== UNKNOWN) this.#invalidate(path);
-  }
-
   #drop(parent: Folder, path: string, why?: "excluded"): void {
-    const before = parent.children.get(nameOf(path));
-    if (!before) return;
-    parent.children.delete(nameOf(path));
-    this.#forget(before, path);
-    this.#invalidate(path);
+    const before = this.tree.remove(parent, path);
     this.listener.changed({ path, before, after: undefined, why });
-  }
-
-  #forget(entry: Entry, path: string): void {
-    walk(entry, path, (_, each) => {
-      this.size--;
-      this.listener.problem(each, null);
-    });
-    this.#unwatch(entry, path);
-  }
-
-  #unwatch(entry: Entry, path: string): void {
-    const { observer } = this.listener;
-    if (observer) {
-      walk(
-        entry,
-        path,
-        ({ kind }, each) => kind === "folder" && observer.leave(each),
-      );
-    }
-  }
-
-  /** Resets the digests of the folders above a path. */
-  #invalidate(path: string): void {
-    let folder: Entry | undefined = this.root;
-    for (const name of path.split("/")) {
-      if (folder?.kind !== "folder") return;
-      folder.digest = UNKNOWN;
-      folder = folder.children.get(name);
-    }
   }
 }

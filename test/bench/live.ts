@@ -1,5 +1,5 @@
 // The rows that are measured while watching.
-import { existsSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { listTree, until, writeTree } from "../support/mod.ts";
 import {
@@ -94,7 +94,7 @@ export async function branchSwitch(): Promise<void> {
   const changed = (await git("git diff --name-only --no-renames one two"))
     .trim().split("\n");
   const sizeOf = (path: string) =>
-    existsSync(path) ? Deno.statSync(path).size : -1;
+    statSync(path, { throwIfNoEntry: false })?.size ?? -1;
   const sizes = {};
   for (const branch of ["one", "two"]) {
     await git(`git checkout -q ${branch}`);

@@ -37,7 +37,7 @@ const SAMPLE = {
 Deno.test("a first sync mirrors every kind of entry to remotes and a local folder", async () => {
   await using box = new Sandbox();
   const dev1 = await box.remote("dev1");
-  const dev2 = await box.remote("dev2", { nonRoot: true, umask: 0o077 });
+  const dev2 = await box.remote("dev2", { nonRoot: true, umask: 0o277 });
   writeTree(box.src, SAMPLE);
   const args = ["once", "./src/", "dev1:work/src", "dev2:~/app/", "./copy"];
   await box.ok(args);
