@@ -52,7 +52,8 @@ export class Admission {
       onWait(reason);
       // A restore is left to finish, or what it has not reached yet would be deleted.
       while (
-        isSwapped() || performance.now() - source.lastChangeAt < RESTORE_REST_MS
+        isSwapped() ||
+        performance.now() - source.flood.lastChangeAt < RESTORE_REST_MS
       ) await sleep(250, signal);
     }
     this.#suspectsSwap = false;

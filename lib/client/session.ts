@@ -20,6 +20,8 @@ import { Tally } from "./tally.ts";
  */
 const REMOVAL_REST_MS = 100;
 const MAX_REMOVAL_WAIT_MS = 5000;
+/** A lull in a flood is not its end, or actions would run on half a branch. An endless one is cut into such lengths. */
+const MAX_FLOOD_MS = 10_000;
 const STANDBY_POLL_MS = 200;
 const MIN_SURVEY_INTERVAL_MS = 10_000;
 
@@ -238,27 +240,36 @@ export class Session {
       );
       return 0;
     }
-    const isComparing = this.#overtaken !== null;
-    if (!isComparing && !backlog.hasMoves && removalWait > 0) {
-      if (isCheckWanted || now >= this.#surveyAt) backlog.doubts.add("");
-      if (isCheckWanted || now >= this.#failures.dueAt) {
-        for (const path of this.#failures.retry(now)) {
-          backlog.doubts.add(path);
-        }
-      }
-      if (backlog.doubts.size > 0) this.#resolveDoubts();
-      else if (
-        backlog.lastSince === null && this.#sender.unconfirmed === 0 &&
-        !this.source.isScanning
-      ) this.#conclude(now);
+    const wait = removalWait > 0 ? removalWait : Infinity;
+    if (this.#overtaken !== null || backlog.hasMoves || removalWait <= 0) {
+      return wait;
     }
-    const dueAt = this.#overtaken || backlog.hasMoves
-      ? Infinity
-      : Math.min(this.#surveyAt, this.#failures.dueAt);
-    return Math.max(
-      1,
-      Math.min(removalWait > 0 ? removalWait : Infinity, dueAt - now),
-    );
+    return Math.min(wait, this.#review(now, isCheckWanted));
+  }
+
+  /** With nothing to send: compares what is due, or else concludes. Returns how long until that is worth another try. */
+  #review(now: number, isCheckWanted: boolean): number {
+    const { doubts, lastSince } = this.#backlog;
+    if (isCheckWanted || now >= this.#surveyAt) doubts.add("");
+    if (isCheckWanted || now >= this.#failures.dueAt) {
+      for (const path of this.#failures.retry(now)) doubts.add(path);
+    }
+    if (doubts.size > 0) {
+      this.#resolveDoubts();
+      return Infinity;
+    }
+    if (
+      lastSince === null && this.#sender.unconfirmed === 0 &&
+      !this.source.isScanning
+    ) {
+      const tally = this.#tally;
+      const floodEnd = tally && !tally.isAwaited
+        ? Math.min(this.source.flood.endsAt, tally.start + MAX_FLOOD_MS)
+        : now;
+      if (now < floodEnd) return floodEnd - now;
+      this.#conclude(now);
+    }
+    return Math.max(1, Math.min(this.#surveyAt, this.#failures.dueAt) - now);
   }
 
   #checkStandby(): boolean {
@@ -293,8 +304,7 @@ export class Session {
       this.#adopt(plan);
       if (isWhole && wanted > this.checked) {
         this.checked = wanted;
-        // Whoever asked is told when the outcome has landed.
-        this.#tally ??= new Tally();
+        this.#working.isAwaited = true;
       }
       this.host.bell.ring();
     }).catch((error) => this.#stop.abort(error));

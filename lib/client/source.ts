@@ -18,6 +18,7 @@ import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
 import { Mask } from "../watch/mask.ts";
 import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
 import type { SyncEvent } from "./events.ts";
+import { Flood } from "./flood.ts";
 import { Problems } from "./problems.ts";
 import { Reader } from "./reader.ts";
 import { Settling, type Writer } from "./settling.ts";
@@ -47,7 +48,7 @@ export class Source {
   readonly ready: Promise<void>;
   /** On the clock of `performance.now`. */
   lastRemovalAt = -Infinity;
-  lastChangeAt = -Infinity;
+  readonly flood = new Flood();
   readonly #subscribers = new Set<(change: Change | null) => void>();
   readonly #dirty = new DirtySet();
   readonly #recheck = new Set<string>();
@@ -201,9 +202,9 @@ export class Source {
   }
 
   #publish(change: Change | null): void {
-    if (change) this.lastChangeAt = performance.now();
+    if (change) this.flood.note(performance.now());
     if (change && !change.after && !change.why) {
-      this.lastRemovalAt = this.lastChangeAt;
+      this.lastRemovalAt = this.flood.lastChangeAt;
     }
     for (const subscriber of this.#subscribers) subscriber(change);
   }
@@ -250,11 +251,16 @@ export class Source {
     this.#schedule();
   }
 
-  /** One turn of the event loop gathers what has come together: a flood is batched, and a save is not delayed. */
+  /** A save waits only for the next turn of the event loop. */
   #schedule(): void {
     if (this.#isScheduled) return;
     this.#isScheduled = true;
-    this.#guard(nextTurn().then(() => this.#look()));
+    const delay = this.flood.delay(performance.now());
+    this.#guard(
+      (delay > 0 ? sleep(delay, this.signal) : nextTurn()).then(() =>
+        this.#look()
+      ),
+    );
   }
 
   #look(): void {

@@ -5,7 +5,8 @@ const PATHS_SHOWN = 5;
 /** What a destination has confirmed since it last had everything. */
 export class Tally {
   readonly startedAt = Date.now();
-  readonly #start = performance.now();
+  /** On the clock of `performance.now`. */
+  readonly start = performance.now();
   #lastWrite: number | null = null;
   confirmed = 0;
   changed = 0;
@@ -14,6 +15,8 @@ export class Tally {
   readonly paths: string[] = [];
   /** Some path has been given up on for now. */
   isIncomplete = false;
+  /** Someone has asked for a comparison, and waits for its outcome to land. */
+  isAwaited = false;
 
   add(path: string, change: ChangeKind | null): void {
     this.confirmed++;
@@ -31,7 +34,7 @@ export class Tally {
   /** Up to the last write, if there was one: removals wait on purpose. */
   get milliseconds(): number {
     return Math.round(
-      ((this.#lastWrite ?? performance.now()) - this.#start) * 10,
+      ((this.#lastWrite ?? performance.now()) - this.start) * 10,
     ) / 10;
   }
 }

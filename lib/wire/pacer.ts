@@ -4,7 +4,7 @@ const MAX_WINDOW = 8 << 20;
 const NEAR_WINDOW = 2 << 20;
 const NEAR_MS = 15;
 /** How much a save may be delayed by bulk that is ahead of it, beyond the link's own round trips. */
-const QUEUE_MS = 15;
+const QUEUE_MS = 8;
 const MAX_BATCH = 1 << 20;
 
 /** The zstd level for a link of up to so many bytes a millisecond: the highest that outruns the link. */

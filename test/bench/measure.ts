@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Inotify } from "../../lib/watch/inotify.ts";
 import { until } from "../support/mod.ts";
 
 export async function sh(script: string, ...args: string[]): Promise<string> {
@@ -48,21 +50,21 @@ export async function saveLatencies(
   saves: number,
   goOn = () => true,
 ): Promise<number[]> {
-  const folderOf = (path: string) => path.slice(0, path.lastIndexOf("/"));
-  const watcher = Deno.watchFs(copies.map(folderOf), { recursive: false });
   const missing = new Set<string>();
   let text = "";
   let arrived = Promise.withResolvers<void>();
-  const watching = (async () => {
-    for await (const { paths } of watcher) {
-      for (const path of paths) {
-        if (missing.has(path) && Deno.readTextFileSync(path) === text) {
-          missing.delete(path);
-        }
-      }
+  // Not Deno.watchFs, whose own cost grows with the number of folders.
+  const watcher = new Inotify("", {
+    changed(path, hint) {
+      if (
+        hint === "done" && missing.has(path) &&
+        Deno.readTextFileSync(path) === text
+      ) missing.delete(path);
       if (missing.size === 0) arrived.resolve();
-    }
-  })();
+    },
+    lost() {},
+  });
+  for (const copy of copies) watcher.add(dirname(copy));
   const times = [];
   for (let n = 0; n < saves && goOn(); n++) {
     // A new length each time, because rsync goes by size and whole seconds.
@@ -83,7 +85,6 @@ export async function saveLatencies(
     await sleep(60 + n % 7 * 10);
   }
   watcher.close();
-  await watching;
   return times;
 }
 
