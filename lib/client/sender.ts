@@ -10,7 +10,7 @@ import type { ChangeKind } from "./events.ts";
 import { MovedOnError } from "./reader.ts";
 import type { Source } from "./source.ts";
 
-const OPERATIONS_A_BATCH = 256;
+const OPERATIONS_A_BATCH = 512;
 /** How long reading one batch may hold up other work. On a slow link it is longer: large batches compress better. */
 const BATCH_MS = 6;
 /** A file up to the first size goes whole. Up to the second it does unless a delta would save time. */

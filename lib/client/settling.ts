@@ -53,6 +53,7 @@ interface Hold {
 export class Settling {
   readonly #holds = new Map<string, Hold>();
   readonly #released = new Bell();
+  #longAgo = -Infinity;
   /** What is known of the paths that are being looked at just now. */
   #looking = new Map<string, { writer: Writer; hold: Hold | undefined }>();
 
@@ -86,6 +87,9 @@ export class Settling {
   }
 
   isSettled(path: string, stat: Stat, previous: Entry | undefined): boolean {
+    // Nearly every file of a first scan ends here, with no look-up and no reading of the clock.
+    if (stat.ctime < this.#longAgo && this.#holds.size === 0) return true;
+    this.#longAgo = Date.now() - MAX_HOLD_MS.other;
     const looking = this.#looking.get(path);
     const hold = this.#release(path) ?? looking?.hold;
     const writer = looking?.writer ?? hold?.writer ?? "unknown";

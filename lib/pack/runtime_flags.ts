@@ -1,6 +1,7 @@
 /** V8's options, for both forms. Left alone, it lets garbage grow to several times the size of a tree. */
 const V8_FLAGS: string[] = [
   "--max-semi-space-size=4",
+  "--initial-old-space-size=40",
   "--heap-growing-percent=30",
 ];
 

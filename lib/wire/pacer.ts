@@ -5,10 +5,12 @@ const NEAR_WINDOW = 2 << 20;
 const NEAR_MS = 15;
 /** How much a save may be delayed by bulk that is ahead of it, beyond the link's own round trips. */
 const QUEUE_MS = 8;
-const MAX_BATCH = 1 << 20;
+/** The same while the bulk compresses well: each frame is compressed alone, and 2 MiB shrink a tenth more than 400 KB. */
+const COMPRESSING_QUEUE_MS = 270;
+const MAX_BATCH = { plain: 1 << 20, compressed: 2 << 20 };
 
 /** The zstd level for a link of up to so many bytes a millisecond: the highest that outruns the link. */
-const LEVELS = [[4_000, 7], [15_000, 3], [25_000, 1]] as const;
+const LEVELS = [[4_000, 10], [15_000, 3], [25_000, 1]] as const;
 
 /**
  * Decides how much may be in flight on a link, and how hard to compress, from how fast it is confirmed.
@@ -31,7 +33,7 @@ export class Pacer {
   }
 
   get window(): number {
-    return this.#window ?? (this.#isNear ? NEAR_WINDOW : 256 << 10);
+    return this.#window ?? (this.#isNear ? NEAR_WINDOW : 512 << 10);
   }
 
   /** 0 for no compression. */
@@ -42,7 +44,10 @@ export class Pacer {
 
   /** How many bytes, before compression, to put in one call. */
   get batchBytes(): number {
-    return Math.min(MAX_BATCH, Math.floor(this.window / 2 * this.#ratio));
+    return Math.min(
+      this.level > 0 ? MAX_BATCH.compressed : MAX_BATCH.plain,
+      Math.floor(this.window / 3 * this.#ratio),
+    );
   }
 
   /** A fresh save may overdraw the window, so it does not wait for bulk to be confirmed. */
@@ -89,8 +94,13 @@ export class Pacer {
     const { bytes, busy } = this.#epoch;
     this.#linkRate = bytes / Math.max(1, elapsed - (this.#busy - busy));
     const floor = this.#isNear && this.level === 0 ? NEAR_WINDOW : MIN_WINDOW;
-    const wanted = bytes / elapsed * (2 * this.#roundTrip + QUEUE_MS);
-    this.#window = Math.min(MAX_WINDOW, Math.max(floor, wanted));
+    const queueMs = this.#ratio > 1.5 ? COMPRESSING_QUEUE_MS : QUEUE_MS;
+    const wanted = bytes / elapsed * (2 * this.#roundTrip + queueMs);
+    // It shrinks slowly: a few large frames make a coarse measure, and a window too small would confirm itself.
+    this.#window = Math.min(
+      MAX_WINDOW,
+      Math.max(floor, wanted, (this.#window ?? 0) * 0.9),
+    );
   }
 
   #beginEpoch(now: number): void {
