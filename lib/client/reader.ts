@@ -9,12 +9,13 @@ import { stampOf } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Source } from "./source.ts";
 
+export const RESTLESS =
+  "it keeps changing. It will be sent when it comes to rest";
+
 /** The disk no longer has the version that was to be read. The source has been told to look again. */
 export class MovedOnError extends Error {
   constructor() {
-    super(
-      "it keeps changing while it is read. It will be sent when it comes to rest",
-    );
+    super(RESTLESS);
   }
 }
 

@@ -10,8 +10,12 @@ export type Writer = "closed" | "open" | "unknown";
 /** A file up to this size is as good as always written in one call. */
 const ONE_WRITE_BYTES = 32 << 10;
 const LARGE_BYTES = 1 << 20;
-/** A file that never comes to rest is taken anyway after this long: sooner when it grows, as a log does. */
-const MAX_HOLD_MS = { growing: 2000, other: 5000 };
+/** A file that grows without rest, as a log does, is taken as it stands after this long. */
+const MAX_GROWING_MS = 2000;
+/** Any other is taken at a short pause after the first time, and counts as a problem after the second. */
+const PATIENCE_MS = 5000;
+const OVERDUE_MS = 6000;
+const SHORT_PAUSE_MS = 200;
 
 /** How long a file must have been unchanged. `tick` is the step of the file system's clock. */
 export function restNeeded(
@@ -46,6 +50,7 @@ interface Hold {
   heldAt: number;
   size: number;
   isGrowing: boolean;
+  isOverdue: boolean;
   timer: ReturnType<typeof setTimeout>;
 }
 
@@ -59,7 +64,10 @@ export class Settling {
 
   constructor(
     private readonly tick: number,
-    private readonly lookAgain: (path: string) => void,
+    private readonly hooks: {
+      lookAgain(path: string): void;
+      onOverdue(path: string): void;
+    },
   ) {}
 
   get size(): number {
@@ -89,7 +97,7 @@ export class Settling {
   isSettled(path: string, stat: Stat, previous: Entry | undefined): boolean {
     // Nearly every file of a first scan ends here, with no look-up and no reading of the clock.
     if (stat.ctime < this.#longAgo && this.#holds.size === 0) return true;
-    this.#longAgo = Date.now() - MAX_HOLD_MS.other;
+    this.#longAgo = Date.now() - PATIENCE_MS;
     const looking = this.#looking.get(path);
     const hold = this.#release(path) ?? looking?.hold;
     const writer = looking?.writer ?? hold?.writer ?? "unknown";
@@ -107,13 +115,15 @@ export class Settling {
       : hold
       ? hold.isGrowing && stat.size > hold.size
       : previous?.kind !== "file" || stat.size > previous.size;
-    const limit = isGrowing ? MAX_HOLD_MS.growing : MAX_HOLD_MS.other;
-    const wait = Math.min(
-      needed - Math.max(age, now - seenAt),
-      heldAt + limit - now,
-    );
+    const rested = Math.max(age, now - seenAt);
+    const impatientWait = isGrowing
+      ? heldAt + MAX_GROWING_MS - now
+      : Math.max(heldAt + PATIENCE_MS - now, SHORT_PAUSE_MS - rested);
+    const wait = Math.min(needed - rested, impatientWait);
     if (wait <= 0) return true;
-    const timer = setTimeout(() => this.lookAgain(path), wait);
+    const isOverdue = now - heldAt > OVERDUE_MS;
+    if (isOverdue) this.hooks.onOverdue(path);
+    const timer = setTimeout(() => this.hooks.lookAgain(path), wait);
     this.#holds.set(path, {
       writer,
       stamp,
@@ -121,6 +131,7 @@ export class Settling {
       heldAt,
       size: stat.size,
       isGrowing,
+      isOverdue,
       timer,
     });
     return false;
@@ -136,13 +147,13 @@ export class Settling {
     return hold;
   }
 
-  /** Resolves when the files that are held now have been taken or have gone. */
+  /** Resolves when the files that are held now have been taken, have gone, or are overdue. */
   async drain(signal: AbortSignal): Promise<void> {
     for (const [path, { heldAt }] of [...this.#holds]) {
-      await this.#released.until(
-        () => this.#holds.get(path)?.heldAt !== heldAt,
-        signal,
-      );
+      await this.#released.until(() => {
+        const hold = this.#holds.get(path);
+        return hold?.heldAt !== heldAt || hold.isOverdue;
+      }, signal);
     }
   }
 

@@ -20,7 +20,7 @@ import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
 import type { SyncEvent } from "./events.ts";
 import { Flood } from "./flood.ts";
 import { Problems } from "./problems.ts";
-import { Reader } from "./reader.ts";
+import { Reader, RESTLESS } from "./reader.ts";
 import { Settling, type Writer } from "./settling.ts";
 
 const ROOT_POLL_MS = 1000;
@@ -73,7 +73,10 @@ export class Source {
     this.problems = new Problems(this.root, hooks.report);
     // Linux stamps files with a clock that steps every 10 ms at most; some file systems keep whole seconds, or two.
     const tick = rootStat.ctimeNanos === 0 ? 2100 : 12;
-    this.#settling = new Settling(tick, (path) => this.lookAgain(path));
+    this.#settling = new Settling(tick, {
+      lookAgain: (path) => this.lookAgain(path),
+      onOverdue: (path) => this.problems.set(path, RESTLESS),
+    });
     this.#listener = {
       observer: null,
       isSettled: (path, stat, previous) =>

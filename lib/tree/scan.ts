@@ -306,10 +306,10 @@ export class Scanner {
       if (stat.kind === "folder") {
         return this.#visitFolder(parent, path, name, stat, telling, deep);
       }
-      this.listener.problem(path, null);
       if (
         stat.kind === "file" && !this.listener.isSettled(path, stat, before)
       ) return null;
+      this.listener.problem(path, null);
       const after = leafOf(stat);
       this.tree.put(parent, path, name, after);
       this.#tell({ path, before, after }, telling);

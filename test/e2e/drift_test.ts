@@ -49,6 +49,23 @@ Deno.test("a file that changes while it is sent never lands torn, and its last v
   assert.equal(client.output.match(/update big/g).length, 1, client.output);
 });
 
+testNeeding(
+  ["linux", "/usr/bin/python3"],
+  "a file that is rewritten without a pause is reported, and lands when that ends",
+  async () => {
+    await using box = new Sandbox();
+    writeTree(box.src, { data: "0".repeat(100_000) });
+    const client = await watching(box, ["./src", "./copy"]);
+    const script =
+      "import os,time\nf=os.open('src/data',os.O_WRONLY)\nwhile 1: os.pwrite(f,os.urandom(8),0); time.sleep(.002)";
+    const writer = box.start(["-c", script], { program: "/usr/bin/python3" });
+    await client.waitFor("data is not synced: it keeps changing");
+    await writer.stop();
+    await untilSameTree(box.src, box.path("copy"));
+    await flush(box);
+  },
+);
+
 Deno.test("a log that is kept open still arrives", async () => {
   await using box = new Sandbox();
   await watching(box, ["./src", "./copy"]);
@@ -106,7 +123,7 @@ Deno.test("what is edited or deleted on the remote is listed by verify and repai
 });
 
 testNeeding(
-  ["linux", "python3"],
+  ["linux", "/usr/bin/python3"],
   "--checksum repairs a change that no time stamp shows",
   async () => {
     await using box = new Sandbox();
