@@ -6,7 +6,7 @@ import type { Found } from "./walk.ts";
  * An rsync pattern that matches this path and no other. rsync reads backslashes as escapes only in
  * a pattern with a wildcard. A line break cannot be written, so any control character stands for it.
  */
-export function rsyncPattern(
+function rsyncPattern(
   path: string,
   suffix: "" | "/**" | "/***" = "",
 ): string {

@@ -1,8 +1,6 @@
 import type { Slices } from "../system/slices.ts";
 import { SourceFile } from "./source_file.ts";
 
-export const HASH_BYTES = 16;
-
 /** xxh128. It tells versions of a user's own files apart; it is not a cryptographic hash. */
 export interface Hasher {
   of(bytes: Uint8Array): Uint8Array;

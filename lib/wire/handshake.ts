@@ -7,7 +7,7 @@ import type { Connection } from "./connection.ts";
 import { HANDSHAKE_MS, ProtocolError } from "./limits.ts";
 import { checked } from "./messages.ts";
 
-export const PROTOCOL_VERSION = 1;
+const PROTOCOL_VERSION = 1;
 
 const NONCE_BYTES = 32;
 const Bytes32 = v.pipe(v.instance(Uint8Array), v.length(32));

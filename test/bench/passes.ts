@@ -1,4 +1,4 @@
-// The rows for one pass. sicksync's daemon is stopped before each, so it pays for starting it.
+// The rows for one pass. Unless a row says otherwise, sicksync's daemon is stopped before each, so it pays for starting it.
 import { assertCopy, median, report, sh, timed } from "./measure.ts";
 import { Rig, SLOW_LINK } from "./rig.ts";
 import { generatedTree } from "./trees.ts";
@@ -68,7 +68,13 @@ export async function noChange(
   await rig.rsync(source, "rsync");
   if (isSlow) rig.remote.relay.shape = SLOW_LINK;
   const work = `once, nothing changed, ${files.toLocaleString("en")} files`;
-  const [ours, rsync] = await race(rig, source, 7, "-a", (tool) => tool);
+  const [ours, rsync] = await race(
+    rig,
+    source,
+    isSlow ? 3 : 7,
+    "-a",
+    (tool) => tool,
+  );
   report({
     work: work + (isSlow ? ", slow link" : ""),
     unit: "ms",
@@ -76,7 +82,19 @@ export async function noChange(
     peers: { rsync },
     limit: share ? share * rsync : undefined,
   });
-  if (!isSlow) return;
+  if (!isSlow) {
+    const warm = [];
+    for (let run = 0; run < 8; run++) {
+      warm.push(await timed(() => rig.once(source, "sicksync")));
+    }
+    return report({
+      work: `${work}, daemon still running`,
+      unit: "ms",
+      ours: median(warm.slice(1)),
+      peers: { rsync },
+      limit: share * rsync,
+    });
+  }
   const [sent, peer] = [
     await rig.traffic(() => rig.once(source, "sicksync")),
     await rig.traffic(() => rig.rsync(source, "rsync")),
