@@ -130,10 +130,10 @@ export async function branchSwitch(): Promise<void> {
       times.push(time);
     }
     await running?.stop();
-    medians[tool] = median(times) ?? NaN;
+    medians[tool] = median(times);
   }
   const { sicksync, lsyncd, clsync, none } = medians;
-  const lost = losers.map((tool) => ` (${tool} lost changes in one)`).join("");
+  const lost = losers.map((tool) => ` (${tool} lost changes)`).join("");
   report({
     work: `a branch switch of 5,000 files, from git's start${lost}`,
     unit: "ms",

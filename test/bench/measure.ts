@@ -120,7 +120,9 @@ export const HEADING =
   "| work | sicksync | peers (sicksync's share) | target |\n| --- | --- | --- | --- |";
 
 export function report({ work, unit, ours, peers = {}, limit }: Row): void {
-  const others = Object.entries(peers).map(([name, value]) =>
+  const others = Object.entries(peers).filter(([, value]) =>
+    value !== undefined
+  ).map(([name, value]) =>
     `${name} ${show(value)} ${unit} (${(ours / value).toPrecision(2)})`
   );
   const target = limit === undefined
