@@ -25,7 +25,7 @@ async function run(args: string[]): Promise<number> {
     DISARM_MS,
   );
   if (args[0] === "--supervised") {
-    const { runSupervised } = await import("./lib/client/supervisor_child.ts");
+    const { runSupervised } = await import("./lib/supervisor/child.ts");
     return await runSupervised();
   }
   if (args[0] === "--background-process") {

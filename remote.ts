@@ -24,7 +24,7 @@ export async function runRemote(args: string[]): Promise<number> {
     disarmDebugger();
     // Not for users: ssh runs this, on the client, to ask for a password.
     if (args[0] === "--askpass" && args.length === 3) {
-      const { askpass } = await import("./lib/ssh/askpass.ts");
+      const { askpass } = await import("./lib/transport/ssh/askpass.ts");
       return await askpass(args[1], args[2]);
     }
     if (args.includes("--help") || args.includes("-h")) console.log(HELP);

@@ -1,7 +1,8 @@
 import type { Command } from "./command.ts";
+import type { CommandTable } from "./command_table.ts";
 
 /** Every command by name, in the order of the help. A module is loaded only when it is needed. */
-export const COMMANDS: ReadonlyMap<string, () => Promise<Command>> = new Map<
+export const COMMANDS: CommandTable = new Map<
   string,
   () => Promise<Command>
 >([
@@ -26,26 +27,9 @@ export const COMMANDS: ReadonlyMap<string, () => Promise<Command>> = new Map<
   ["config", async () => (await import("./config.ts")).config],
   ["why", async () => (await import("./why.ts")).why],
   ["doctor", async () => (await import("./doctor.ts")).doctor],
-  ["completions", async () => (await import("./completions.ts")).completions],
-  ["help", async () => (await import("./help.ts")).help],
+  [
+    "completions",
+    async () => (await import("./completions.ts")).completionsFor(COMMANDS),
+  ],
+  ["help", async () => (await import("./help.ts")).helpFor(COMMANDS)],
 ]);
-
-/** Spellings of earlier versions, and the commands that they stand for. */
-export const OLDER_NAMES: ReadonlyMap<string, string> = new Map([
-  ["add-project", "add"],
-  ["remove-project", "remove"],
-  ["rm", "remove"],
-  ["info", "list"],
-]);
-
-/** The words that name a command, or a group of them such as `trash`. */
-export function firstWords(): string[] {
-  return [...new Set([...COMMANDS.keys()].map((name) => name.split(" ")[0]))];
-}
-
-/** The words that may follow a group's name. */
-export function subcommandsOf(group: string): string[] {
-  return [...COMMANDS.keys()]
-    .filter((name) => name.startsWith(`${group} `))
-    .map((name) => name.slice(group.length + 1));
-}

@@ -1,6 +1,6 @@
-import type { ProjectStatus } from "../client/events.ts";
-import type { RunProxy } from "../client/supervisor_proxy.ts";
-import type { Order } from "../client/supervisor_run.ts";
+import type { ProjectStatus } from "../project/events.ts";
+import type { RunProxy } from "../supervisor/proxy.ts";
+import type { Order } from "../supervisor/run.ts";
 import type { Entry } from "../control/registry.ts";
 import { type Chosen, reachRun } from "../control/running.ts";
 import { stderr } from "../system/output.ts";

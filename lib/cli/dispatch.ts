@@ -1,7 +1,8 @@
 import { BUILD_ID, PLATFORM, VERSION } from "../system/build_info.ts";
 import { Exit, type ExitCode } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
-import { COMMANDS, OLDER_NAMES, subcommandsOf } from "./commands.ts";
+import { OLDER_NAMES, subcommandsOf } from "./command_table.ts";
+import { COMMANDS } from "./commands.ts";
 import { asksForHelp, parseArguments, tokenize } from "./parse_arguments.ts";
 import { SYNC_FLAGS } from "./run_flags.ts";
 
@@ -18,7 +19,7 @@ function findCommand(args: string[]): { name: string | null; rest: string[] } {
       rest: args.toSpliced(second.index, 1).toSpliced(first.index, 1),
     };
   }
-  return COMMANDS.has(name) || subcommandsOf(name).length > 0
+  return COMMANDS.has(name) || subcommandsOf(COMMANDS, name).length > 0
     ? { name, rest: args.toSpliced(first.index, 1) }
     : { name: null, rest: args };
 }
@@ -34,7 +35,9 @@ export async function dispatch(args: string[]): Promise<ExitCode> {
   if (asksForHelp(rest, command?.flags ?? {})) {
     const { commandHelp, overview } = await import("./help.ts");
     stdout.line(
-      name && command ? commandHelp(name, command) : await overview(name ?? ""),
+      name && command
+        ? commandHelp(name, command)
+        : await overview(COMMANDS, name ?? ""),
     );
     return Exit.ok;
   }

@@ -5,7 +5,7 @@ import type {
   DestinationConfig,
   ProjectConfig,
 } from "../config/project_config.ts";
-import { type FolderReport, probe } from "../ssh/probe.ts";
+import { type FolderReport, probe } from "../transport/ssh/probe.ts";
 import { describeError } from "../system/errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import { overlaps } from "../tree/paths.ts";

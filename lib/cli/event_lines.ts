@@ -1,4 +1,4 @@
-import type { DestinationState, SyncEvent } from "../client/events.ts";
+import type { DestinationState, SyncEvent } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 import type { Tone } from "./colour.ts";
 import { counted, formatBytes, formatDuration } from "./quantities.ts";

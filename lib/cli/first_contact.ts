@@ -1,4 +1,4 @@
-import type { FirstContact } from "../client/events.ts";
+import type { FirstContact } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 import { counted } from "./quantities.ts";
 

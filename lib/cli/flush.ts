@@ -1,4 +1,4 @@
-import type { ProjectStatus } from "../client/events.ts";
+import type { ProjectStatus } from "../project/events.ts";
 import { selectProjects } from "../config/load.ts";
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, lookUp } from "../control/running.ts";

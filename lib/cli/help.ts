@@ -2,8 +2,7 @@ import { didYouMean } from "../config/did_you_mean.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { type Command, defineCommand, type Flag } from "./command.ts";
-import { COMMANDS, firstWords, OLDER_NAMES } from "./commands.ts";
-import { dispatch } from "./dispatch.ts";
+import { type CommandTable, firstWords, OLDER_NAMES } from "./command_table.ts";
 import { terminalSize, wrap } from "./layout.ts";
 
 const MAX_WIDTH = 100;
@@ -59,17 +58,20 @@ export function commandHelp(name: string, command: Command): string {
 }
 
 /** The text of `sicksync --help`, or of the commands whose names begin with `prefix`. */
-export async function overview(prefix = ""): Promise<string> {
+export async function overview(
+  commands: CommandTable,
+  prefix = "",
+): Promise<string> {
   const rows: [string, string][] = [];
   const examples: string[] = [];
-  for (const [name, load] of COMMANDS) {
+  for (const [name, load] of commands) {
     if (!name.startsWith(prefix)) continue;
     const command = await load();
     rows.push([name, command.summary]);
     if (prefix || name === "start") examples.push(...command.examples);
   }
   if (!prefix) rows.push(...OTHER_ROLES);
-  const start = prefix ? undefined : await COMMANDS.get("start")?.();
+  const start = prefix ? undefined : await commands.get("start")?.();
   const flags = Object.entries(start?.flags ?? {}).map(flagRow);
   return [
     ...wrap("Live file sync to remotes that have only sshd.", width()),
@@ -87,27 +89,36 @@ export async function overview(prefix = ""): Promise<string> {
   ].join("\n");
 }
 
-export const help = defineCommand({
-  summary: "Explain a command",
-  usage: ["[COMMAND]"],
-  operands: { max: 2 },
-  completes: firstWords(),
-  flags: {},
-  examples: ["sicksync help flush"],
-  async run(_flags, words) {
-    const [word] = words;
-    if (word === undefined) {
-      stdout.line(await overview());
-      return Exit.ok;
-    }
-    if (!firstWords().includes(OLDER_NAMES.get(word) ?? word)) {
-      throw new UserError(
-        `There is no help here for "${word}"`,
-        OTHER_ROLES.has(word)
-          ? `Run "sicksync ${word} --help".`
-          : didYouMean(word, firstWords()) ?? 'See "sicksync --help".',
+export function helpFor(commands: CommandTable): Command {
+  return defineCommand({
+    summary: "Explain a command",
+    usage: ["[COMMAND]"],
+    operands: { max: 2 },
+    completes: firstWords(commands),
+    flags: {},
+    examples: ["sicksync help flush"],
+    async run(_flags, words) {
+      const [word] = words;
+      if (word === undefined) {
+        stdout.line(await overview(commands));
+        return Exit.ok;
+      }
+      if (!firstWords(commands).includes(OLDER_NAMES.get(word) ?? word)) {
+        throw new UserError(
+          `There is no help here for "${word}"`,
+          OTHER_ROLES.has(word)
+            ? `Run "sicksync ${word} --help".`
+            : didYouMean(word, firstWords(commands)) ??
+              'See "sicksync --help".',
+        );
+      }
+      const first = OLDER_NAMES.get(word) ?? word;
+      const name = commands.has(words.join(" ")) ? words.join(" ") : first;
+      const command = await commands.get(name)?.();
+      stdout.line(
+        command ? commandHelp(name, command) : await overview(commands, name),
       );
-    }
-    return await dispatch([...words, "--help"]);
-  },
-});
+      return Exit.ok;
+    },
+  });
+}

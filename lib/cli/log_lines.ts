@@ -1,5 +1,5 @@
-import type { SyncEvent } from "../client/events.ts";
-import type { Job } from "../client/supervisor_run.ts";
+import type { SyncEvent } from "../project/events.ts";
+import type { Job } from "../supervisor/run.ts";
 import { EventLines } from "./event_lines.ts";
 import { formatTime } from "./quantities.ts";
 

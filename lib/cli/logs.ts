@@ -2,7 +2,7 @@ import { UnknownAlias } from "../config/project_list.ts";
 import { latestLog, logPath } from "../control/log_file.ts";
 import { LogReader } from "../control/log_reader.ts";
 import { chooseRunning } from "../control/running.ts";
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";

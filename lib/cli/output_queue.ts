@@ -1,4 +1,4 @@
-import { Bell } from "../system/bell.ts";
+import { Condition } from "../system/condition.ts";
 import { type Output, stderr } from "../system/output.ts";
 
 const MAX_WAITING_CHARACTERS = 16 * 1024 * 1024;
@@ -9,7 +9,7 @@ const MAX_WAITING_CHARACTERS = 16 * 1024 * 1024;
  */
 export class OutputQueue {
   readonly #waiting: { stream: Output; text: string }[] = [];
-  readonly #emptied = new Bell();
+  readonly #emptied = new Condition();
   #characters = 0;
   #dropped = 0;
   #writing = false;
@@ -54,6 +54,6 @@ export class OutputQueue {
       }
     }
     this.#writing = false;
-    this.#emptied.ring();
+    this.#emptied.notify();
   }
 }

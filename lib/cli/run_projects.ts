@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 
-import type { ProjectStatus } from "../client/events.ts";
-import type { Links } from "../client/links.ts";
-import type { ProxyAudience } from "../client/supervisor_proxy.ts";
+import type { ProjectStatus } from "../project/events.ts";
+import type { Links } from "../transport/links.ts";
+import type { ProxyAudience } from "../supervisor/proxy.ts";
 import {
   gravest,
   isWatching,
@@ -10,14 +10,14 @@ import {
   type Order,
   reportFailure,
   type Run,
-} from "../client/supervisor_run.ts";
-import { obeySignals } from "../client/supervisor_signals.ts";
+} from "../supervisor/run.ts";
+import { obeySignals } from "../supervisor/signals.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import type { ProjectConfig } from "../config/project_config.ts";
 import type { ProjectRef, Selection } from "../config/project_ref.ts";
 import { keepStatusFile } from "../control/overall_state.ts";
-import { setTerminalGuard } from "../ssh/terminal_guard.ts";
-import { sleep } from "../system/bell.ts";
+import { setTerminalGuard } from "../transport/ssh/terminal_guard.ts";
+import { sleep } from "../system/condition.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
 import { holdPidFile } from "../system/pid_file.ts";
@@ -175,11 +175,11 @@ class Session {
     config: ProjectConfig,
   ): Promise<(audience: ProxyAudience) => Run> {
     if (this.selection.by === "all") {
-      const { SupervisedRun } = await import("../client/supervisor.ts");
+      const { SupervisedRun } = await import("../supervisor/supervised_run.ts");
       return (audience) => new SupervisedRun(job, config, audience);
     }
-    const { Links } = await import("../client/links.ts");
-    const { LocalRun } = await import("../client/supervisor_local.ts");
+    const { Links } = await import("../transport/links.ts");
+    const { LocalRun } = await import("../supervisor/local_run.ts");
     const links = this.#links ??= new Links();
     return (audience) => new LocalRun(job, config, links, audience);
   }

@@ -1,4 +1,4 @@
-import type { ProjectStatus } from "../client/events.ts";
+import type { ProjectStatus } from "../project/events.ts";
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, runningProjects } from "../control/running.ts";
 import { Exit } from "../system/errors.ts";

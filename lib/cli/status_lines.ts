@@ -3,7 +3,7 @@ import type {
   DestinationStatus,
   Progress,
   ProjectStatus,
-} from "../client/events.ts";
+} from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 import type { Paint, Tone } from "./colour.ts";
 import { pad, shorten, widthOf } from "./layout.ts";

@@ -1,6 +1,6 @@
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, runningProjects } from "../control/running.ts";
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { Exit } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";

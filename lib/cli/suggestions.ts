@@ -3,11 +3,12 @@ import { UnknownAlias } from "../config/project_list.ts";
 import { UserError } from "../system/errors.ts";
 import { statOf } from "../tree/stat.ts";
 import type { Command } from "./command.ts";
-import { COMMANDS, firstWords, subcommandsOf } from "./commands.ts";
+import { firstWords, subcommandsOf } from "./command_table.ts";
+import { COMMANDS } from "./commands.ts";
 import { tokenize, UnknownFlag } from "./parse_arguments.ts";
 
 export function unknownSubcommand(group: string, word?: string): UserError {
-  const known = subcommandsOf(group);
+  const known = subcommandsOf(COMMANDS, group);
   const forms = known.map((name) => `"sicksync ${group} ${name}"`);
   return new UserError(
     word
@@ -54,7 +55,7 @@ export async function withSuggestion(
   if (name === null && word !== undefined) {
     const unknown = error instanceof UnknownAlias && error.alias === word;
     const aliases = unknown ? error.known : [];
-    const meant = closest(word, [...aliases, ...firstWords()]);
+    const meant = closest(word, [...aliases, ...firstWords(COMMANDS)]);
     const doubtful = unknown || error instanceof UnknownFlag ||
       error.message.startsWith(`"${word}"`);
     if (doubtful && meant && meant !== word && !/[/:]/.test(word)) {

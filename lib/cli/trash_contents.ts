@@ -1,5 +1,5 @@
-import type { Links } from "../client/links.ts";
-import { listTrash } from "../client/trash.ts";
+import type { Links } from "../transport/links.ts";
+import { listTrash } from "../project/trash.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
 import type {
   DestinationConfig,

@@ -1,4 +1,4 @@
-import { Links } from "../client/links.ts";
+import { Links } from "../transport/links.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import { Exit } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";

@@ -1,6 +1,6 @@
 import { relative, resolve } from "node:path";
-import { Links } from "../client/links.ts";
-import { restoreTrash } from "../client/trash.ts";
+import { Links } from "../transport/links.ts";
+import { restoreTrash } from "../project/trash.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";

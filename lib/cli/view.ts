@@ -2,8 +2,8 @@ import type {
   FirstContact,
   ProjectStatus,
   SyncEvent,
-} from "../client/events.ts";
-import { BUSY_LOOK_MS, nextLookMs } from "../client/supervisor_run.ts";
+} from "../project/events.ts";
+import { BUSY_LOOK_MS, nextLookMs } from "../supervisor/run.ts";
 import { type Output, stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { ownsTerminal } from "../system/terminal.ts";

@@ -105,7 +105,7 @@ export class Collector {
     } catch (error) {
       this.instance.halt(error);
     }
-    this.instance.bell.ring();
+    this.instance.wakeUp.notify();
   }
 
   #onEvent(path: string, mask: number, self: boolean): void {

@@ -57,6 +57,6 @@ export class Controls {
     if (instance.settings.rulesFile !== settings.rulesFile) {
       this.service.reloadRules();
     }
-    instance.bell.ring();
+    instance.wakeUp.notify();
   }
 }

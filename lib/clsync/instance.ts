@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { Bell } from "../system/bell.ts";
+import { Condition } from "../system/condition.ts";
 import { describeError } from "../system/errors.ts";
 import { openStatusFile } from "../system/status_file.ts";
 import { peek } from "../watch/peek.ts";
@@ -24,8 +24,8 @@ export class Instance {
   iteration = 0;
   /** It is to finish what it has, and exit. */
   quitting = false;
-  /** Rung whenever there may be something new to do. */
-  readonly bell = new Bell();
+  /** Notified whenever there may be something new to do. */
+  readonly wakeUp = new Condition();
   readonly #halt = new AbortController();
   #status: Status = "starting";
   #writeStatus: ((text: string) => void) | undefined;

@@ -1,4 +1,4 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { cString } from "../system/libc.ts";
 import { peek } from "../watch/peek.ts";
 import type { CApi } from "./c_api.ts";

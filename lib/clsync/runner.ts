@@ -1,4 +1,4 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { isWithin, parentOf } from "../tree/paths.ts";
 import type { Calls } from "./calls.ts";
 import { Errno, Failure, UNSPECIFIED } from "./failure.ts";
@@ -42,7 +42,7 @@ export class Runner {
     });
   }
 
-  /** Starts a job. The bell rings when it has ended. */
+  /** Starts a job. `wakeUp` is notified when it has ended. */
   async start(job: Job): Promise<void> {
     const { instance } = this;
     const locks = new Map(
@@ -60,7 +60,7 @@ export class Runner {
       instance.halt(error);
     }
     this.running.delete(run);
-    instance.bell.ring();
+    instance.wakeUp.notify();
   }
 
   async #persist(call: Call, job: Job): Promise<void> {
@@ -98,7 +98,7 @@ export class Runner {
     const { instance } = this;
     const end = performance.now() + ms;
     do {
-      await instance.bell.wait(
+      await instance.wakeUp.wait(
         instance.halted,
         Math.min(end - performance.now(), LONGEST_WAIT_MS),
       );

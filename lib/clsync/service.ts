@@ -57,7 +57,7 @@ export class Service {
     } catch (reason) {
       instance.halt(reason);
       instance.status = "terminating";
-      await instance.bell.until(() => this.runner.running.size === 0);
+      await instance.wakeUp.until(() => this.runner.running.size === 0);
       if (typeof instance.halted.reason !== "string") {
         throw instance.halted.reason;
       }
@@ -72,7 +72,7 @@ export class Service {
   /** Asks for another initial sync. */
   resync(): void {
     this.#resyncWanted = true;
-    this.instance.bell.ring();
+    this.instance.wakeUp.notify();
   }
 
   /** Asks to sync what has been collected, and exit. */
@@ -84,7 +84,7 @@ export class Service {
     ) {
       this.#collector.stop();
     }
-    this.instance.bell.ring();
+    this.instance.wakeUp.notify();
   }
 
   /** Reads the rules again. Faulty ones leave the old in force. */
@@ -104,7 +104,7 @@ export class Service {
     }
     this.#collector.applyRules();
     instance.status = status;
-    instance.bell.ring();
+    instance.wakeUp.notify();
   }
 
   get #values(): Values {
@@ -156,7 +156,7 @@ export class Service {
       ran = job !== null;
       if (job) await this.#launch(job, overlaps);
       else if (wait > 0 && !instance.quitting && !this.#resyncWanted) {
-        await instance.bell.wait(
+        await instance.wakeUp.wait(
           instance.halted,
           Math.min(wait, LONGEST_WAIT_MS),
         );
@@ -205,8 +205,8 @@ export class Service {
   }
 
   async #untilFewerThan(jobs: number): Promise<void> {
-    const { bell, halted } = this.instance;
-    await bell.until(() => this.runner.running.size < jobs, halted);
+    const { wakeUp, halted } = this.instance;
+    await wakeUp.until(() => this.runner.running.size < jobs, halted);
     halted.throwIfAborted();
   }
 
@@ -222,7 +222,7 @@ export class Service {
         return false;
       }
       instance.status = "hold on";
-      await instance.bell.wait(instance.halted, STANDBY_CHECK_MS);
+      await instance.wakeUp.wait(instance.halted, STANDBY_CHECK_MS);
     }
     instance.status = status;
     return true;

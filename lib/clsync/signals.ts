@@ -60,7 +60,7 @@ export function listenForSignals(
     ["SIGQUIT", () => service.quit()],
     ["SIGUSR2", () => service.resync()],
     ["SIGTERM", () => instance.halt("SIGTERM")],
-    ["SIGSTKFLT", () => instance.bell.ring()],
+    ["SIGSTKFLT", () => instance.wakeUp.notify()],
     ["SIGIO", () => controls.dump()],
   ]);
   for (const [signal, block] of custom) {

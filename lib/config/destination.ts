@@ -1,5 +1,5 @@
-import { userArguments } from "../ssh/arguments.ts";
-import type { SshHost } from "../ssh/host.ts";
+import { userArguments } from "../transport/ssh/arguments.ts";
+import type { SshHost } from "../transport/ssh/host.ts";
 import { UserError } from "../system/errors.ts";
 import { checkPath, resolveLocal } from "./locations.ts";
 import type { DestinationConfig } from "./project_config.ts";

@@ -1,5 +1,5 @@
 import type { FilterRules } from "../filter/filter.ts";
-import type { SshHost } from "../ssh/host.ts";
+import type { SshHost } from "../transport/ssh/host.ts";
 
 /** One place that a project is copied to. */
 export interface DestinationConfig {

@@ -1,17 +1,17 @@
-import type { SyncEvent } from "../client/events.ts";
-import { Links } from "../client/links.ts";
-import { LocalRun } from "../client/supervisor_local.ts";
-import type { StartRequest } from "../client/supervisor_messages.ts";
+import type { SyncEvent } from "../project/events.ts";
+import { Links } from "../transport/links.ts";
+import { LocalRun } from "../supervisor/local_run.ts";
+import type { StartRequest } from "../supervisor/messages.ts";
 import {
   type Job,
   type Order,
   reportFailure,
   type Run,
-} from "../client/supervisor_run.ts";
-import { RunServer } from "../client/supervisor_server.ts";
-import { obeySignals } from "../client/supervisor_signals.ts";
+} from "../supervisor/run.ts";
+import { RunServer } from "../supervisor/server.ts";
+import { obeySignals } from "../supervisor/signals.ts";
 import { loadProject } from "../config/load.ts";
-import { Bell, sleep } from "../system/bell.ts";
+import { Condition, sleep } from "../system/condition.ts";
 import { describeError, Exit, type ExitCode } from "../system/errors.ts";
 import { holdPidFile } from "../system/pid_file.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
@@ -37,7 +37,7 @@ type LogLines = (job: Job) => Publication["logLine"];
 class Background {
   readonly #runs = new Map<Run, StartRequest>();
   readonly #links = new Links();
-  readonly #bell = new Bell();
+  readonly #wakeUp = new Condition();
   readonly #pidFiles = new Set<string>();
   readonly #statusFiles = new Set<string>();
   /** Projects that are running, or being asked for. */
@@ -55,13 +55,13 @@ class Background {
     const request = await starter.awaitStart();
     if (request) await this.#run(request, starter);
     this.#calls--;
-    this.#bell.ring();
+    this.#wakeUp.notify();
   }
 
   /** Resolves when the last project has ended, having first called `retire`. */
   async finished(retire: () => void): Promise<void> {
-    await this.#bell.wait(undefined, FIRST_CALL_MS);
-    await this.#bell.until(() => this.#calls === 0);
+    await this.#wakeUp.wait(undefined, FIRST_CALL_MS);
+    await this.#wakeUp.until(() => this.#calls === 0);
     retire();
     this.#links.close();
   }

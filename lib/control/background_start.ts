@@ -1,8 +1,8 @@
-import type { FirstContact, ProjectStatus } from "../client/events.ts";
-import type { StartRequest } from "../client/supervisor_messages.ts";
-import { type ProxyAudience, RunProxy } from "../client/supervisor_proxy.ts";
-import type { Audience, Order, Run } from "../client/supervisor_run.ts";
-import { Bell, sleep } from "../system/bell.ts";
+import type { FirstContact, ProjectStatus } from "../project/events.ts";
+import type { StartRequest } from "../supervisor/messages.ts";
+import { type ProxyAudience, RunProxy } from "../supervisor/proxy.ts";
+import type { Audience, Order, Run } from "../supervisor/run.ts";
+import { Condition, sleep } from "../system/condition.ts";
 import { startDetached } from "../system/detach.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
@@ -70,7 +70,7 @@ export async function startInBackground(
   { report, confirm }: Audience,
   onLeft: () => void,
 ): Promise<Run> {
-  const bell = new Bell();
+  const wakeUp = new Condition();
   let questions = 0;
   let stopping = false;
   const proxy = await handOver(request, {
@@ -79,9 +79,9 @@ export async function startInBackground(
       questions++;
       return confirm(contact).finally(() => questions--);
     }),
-    statusChanged: () => bell.ring(),
+    statusChanged: () => wakeUp.notify(),
   });
-  void proxy.ended.then(() => bell.ring());
+  void proxy.ended.then(() => wakeUp.notify());
 
   const status = (): ProjectStatus =>
     proxy.status ??
@@ -92,7 +92,7 @@ export async function startInBackground(
       const waiting = status().destinations
         .filter(({ state }) => state === "connecting");
       if (questions === 0 && waiting.length === 0) break;
-      await bell.wait(undefined, 200);
+      await wakeUp.wait(undefined, 200);
       if (questions > 0 || waiting.some(({ progress }) => progress)) {
         patience = Date.now() + CONNECT_MS;
       }

@@ -1,4 +1,4 @@
-import type { ProjectStatus } from "../client/events.ts";
+import type { ProjectStatus } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 
 const MAX_BODY = 300;

@@ -1,4 +1,4 @@
-import type { DestinationState, ProjectStatus } from "../client/events.ts";
+import type { DestinationState, ProjectStatus } from "../project/events.ts";
 import { errorCode } from "../system/errors.ts";
 import { openStatusFile } from "../system/status_file.ts";
 

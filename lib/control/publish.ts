@@ -1,9 +1,9 @@
-import type { SyncEvent } from "../client/events.ts";
-import type { Audience, Run } from "../client/supervisor_run.ts";
-import { RunServer } from "../client/supervisor_server.ts";
+import type { SyncEvent } from "../project/events.ts";
+import type { Audience, Run } from "../supervisor/run.ts";
+import { RunServer } from "../supervisor/server.ts";
 import { realPath } from "../config/locations.ts";
 import type { ProjectRef } from "../config/project_ref.ts";
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { LogFile, logPath, pruneLogs } from "./log_file.ts";
 import { claim, keyOf, readEntry, socketPath } from "./registry.ts";

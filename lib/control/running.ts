@@ -1,5 +1,5 @@
-import { RunProxy } from "../client/supervisor_proxy.ts";
-import type { Audience } from "../client/supervisor_run.ts";
+import { RunProxy } from "../supervisor/proxy.ts";
+import type { Audience } from "../supervisor/run.ts";
 import { isPathArgument } from "../config/alias.ts";
 import { searchUpward } from "../config/discovery.ts";
 import { selectProjects } from "../config/load.ts";

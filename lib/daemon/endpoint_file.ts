@@ -1,4 +1,5 @@
 import { dirname, join } from "node:path";
+import { daemonFolder } from "../install/prune.ts";
 import { BUILD_ID } from "../system/build_info.ts";
 import { isMissing } from "../system/errors.ts";
 import { privateFolder } from "../system/state_folder.ts";
@@ -9,10 +10,6 @@ import {
 } from "../wire/endpoint.ts";
 
 /** Holds a build's endpoint files and crash logs. */
-export function daemonFolder(stateFolder: string, buildId: string): string {
-  return join(stateFolder, "daemon", buildId);
-}
-
 /** Named for the machine, because several may share one home folder. The bootstrap script reads it too. */
 export function endpointPath(stateFolder: string): string {
   return join(daemonFolder(stateFolder, BUILD_ID), `${Deno.hostname()}.json`);

@@ -1,10 +1,10 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { UserError } from "../system/errors.ts";
 import { type Endpoint, greeting } from "../wire/endpoint.ts";
 import { connectToDaemon } from "./connect.ts";
 import { EndpointFile, endpointPath } from "./endpoint_file.ts";
 import { listen } from "./listener.ts";
-import { markUsed, pruneBuilds } from "./prune.ts";
+import { markUsed, pruneBuilds } from "../install/prune.ts";
 
 const LINGER_MS = 7000;
 const GRACE_MS = 1500;

@@ -1,4 +1,4 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { writeLine } from "../wire/line_reader.ts";
 import { socketStream } from "../wire/streams.ts";

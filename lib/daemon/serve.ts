@@ -1,5 +1,5 @@
 import { Receiver } from "../store/receiver.ts";
-import { Bell } from "../system/bell.ts";
+import { Condition } from "../system/condition.ts";
 import { describeError } from "../system/errors.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { Connection, type Received } from "../wire/connection.ts";
@@ -46,7 +46,7 @@ export async function serve(
 class Client {
   readonly #channels = new Map<number, Receiver>();
   readonly #closing = new Set<Promise<void>>();
-  readonly #answered = new Bell();
+  readonly #answered = new Condition();
   #queuedBytes = 0;
   #bulk = { calls: 0, since: 0, totalMs: 0 };
 
@@ -93,7 +93,7 @@ class Client {
     this.#call(receiver, id, method, args).finally(() => {
       received.release();
       this.#queuedBytes -= size;
-      this.#answered.ring();
+      this.#answered.notify();
     });
   }
 

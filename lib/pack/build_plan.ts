@@ -6,7 +6,7 @@ import {
   isPlatform,
   type Platform,
   SERVER_PLATFORMS,
-} from "./platforms.ts";
+} from "../install/platforms.ts";
 
 export const USAGE =
   `Usage: ./compile.sh [--native | --packed] [--target PLATFORM]... [--all]

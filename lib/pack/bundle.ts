@@ -2,14 +2,8 @@ import type * as Esbuild from "esbuild";
 import { createRequire, isBuiltin } from "node:module";
 import { join } from "node:path";
 import { UserError } from "../system/errors.ts";
-import { startScript } from "./packed.ts";
+import { type Bundle, startScript } from "./packed.ts";
 import { BUILD_FAILED, sha256 } from "./workspace.ts";
-
-/** The whole program as one module, for every platform and form. */
-export interface Bundle {
-  code: string;
-  buildId: string;
-}
 
 const ID_DIGITS = 16;
 

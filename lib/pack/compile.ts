@@ -3,10 +3,10 @@ import { join, resolve } from "node:path";
 import { PLATFORM } from "../system/build_info.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { type BuildPlan, planBuild, USAGE } from "./build_plan.ts";
-import { type Bundle, bundle } from "./bundle.ts";
+import { bundle } from "./bundle.ts";
 import { buildNative, proveBySyncing } from "./native.ts";
-import { buildPacked } from "./packed.ts";
-import { isPlatform, type Platform } from "./platforms.ts";
+import { buildPacked, type Bundle } from "./packed.ts";
+import { isPlatform, type Platform } from "../install/platforms.ts";
 import { writeArchive, writeChecksums } from "./release.ts";
 import { replaceFile, type Workspace } from "./workspace.ts";
 

@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { UserError } from "../system/errors.ts";
-import type { Bundle } from "./bundle.ts";
-import { buildMark, type Platform, PLATFORMS } from "./platforms.ts";
+import type { Bundle } from "./packed.ts";
+import { buildMark, type Platform, PLATFORMS } from "../install/platforms.ts";
 import { RUNTIME_FLAGS } from "./runtime_flags.ts";
 import {
   BUILD_FAILED,

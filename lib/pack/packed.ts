@@ -1,8 +1,7 @@
 import { Buffer } from "node:buffer";
 import { join } from "node:path";
 import { PARKED_PREFIX, RUNTIME_VARIABLES } from "../system/launch.ts";
-import type { Bundle } from "./bundle.ts";
-import { buildMark, type Platform } from "./platforms.ts";
+import { buildMark, type Platform } from "../install/platforms.ts";
 import { RUNTIME_FLAGS } from "./runtime_flags.ts";
 import { compressedRuntime, gzip } from "./runtimes.ts";
 import type { Workspace } from "./workspace.ts";
@@ -17,6 +16,12 @@ function fillIn(
 ): string {
   return Deno.readTextFileSync(join(root, "lib/pack", name))
     .replace(/@([A-Z_]+)@/g, (_, key: string) => values[key]);
+}
+
+/** The whole program as one module, for every platform and form. */
+export interface Bundle {
+  code: string;
+  buildId: string;
 }
 
 /** The script that starts the unpacked runtime. */

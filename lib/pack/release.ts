@@ -5,7 +5,7 @@ import {
   executableName,
   type Platform,
   SERVER_PLATFORMS,
-} from "./platforms.ts";
+} from "../install/platforms.ts";
 import { replaceFile, runTool, sha256 } from "./workspace.ts";
 
 /**

@@ -5,7 +5,7 @@ import { gzipSync } from "node:zlib";
 import * as v from "valibot";
 import { PLATFORM } from "../system/build_info.ts";
 import { UserError } from "../system/errors.ts";
-import { type Platform, PLATFORMS } from "./platforms.ts";
+import { type Platform, PLATFORMS } from "../install/platforms.ts";
 import {
   BUILD_FAILED,
   replaceFile,

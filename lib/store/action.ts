@@ -1,4 +1,4 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import type { Args, OutputLine } from "../wire/methods.ts";
 

@@ -1,6 +1,6 @@
 import { sameBytes } from "../tree/content_hash.ts";
 import { isWithin, nameOf, parentOf, TEMPORARY_PREFIX } from "../tree/paths.ts";
-import { readWhole } from "../tree/source_file.ts";
+import { readWhole } from "../tree/file_reader.ts";
 import { sealOf } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Operation, Result, Version } from "../wire/methods.ts";

@@ -4,7 +4,7 @@ import { Slices } from "../system/slices.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import { Turns } from "../system/turns.ts";
 import { nameOf, parentOf } from "../tree/paths.ts";
-import { SourceFile } from "../tree/source_file.ts";
+import { FileReader } from "../tree/file_reader.ts";
 import { identityOf } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
 import {
@@ -167,7 +167,7 @@ export class Ledger implements Disposable {
   }
 
   async #readUpTo(size: number): Promise<void> {
-    using file = new SourceFile(this.#path);
+    using file = new FileReader(this.#path);
     const splitter = new FrameSplitter();
     const slices = new Slices(this.signal);
     for (let at = this.#read.bytes; at < size; at += 1 << 18) {

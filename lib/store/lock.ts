@@ -1,4 +1,4 @@
-import { sleep } from "../system/bell.ts";
+import { sleep } from "../system/condition.ts";
 
 /** Opens a file to lock. The kernel frees its lock when the process ends, however it ends. */
 export function openLockFile(path: string): Deno.FsFile {

@@ -1,4 +1,4 @@
-import { Bell } from "../system/bell.ts";
+import { Condition } from "../system/condition.ts";
 import { errorCode } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
@@ -47,7 +47,7 @@ export class Receiver implements Endpoint {
   readonly #stop = new AbortController();
   readonly #resources = new DisposableStack();
   readonly #transfers = new Map<number, Transfer>();
-  readonly #quiet = new Bell();
+  readonly #quiet = new Condition();
   #changed = new Set<string>();
   #opened: Opened | null = null;
   #isOpening = false;
@@ -80,7 +80,7 @@ export class Receiver implements Endpoint {
         ? error
         : new CallError("failed", describeFileError(error));
     } finally {
-      if (--this.#calls === 0) this.#quiet.ring();
+      if (--this.#calls === 0) this.#quiet.notify();
     }
   }
 

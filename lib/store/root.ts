@@ -1,5 +1,4 @@
-import { basename, dirname, join, resolve } from "node:path";
-import { isMissing } from "../system/errors.ts";
+import { dirname, resolve } from "node:path";
 import { homeFolder } from "../system/state_folder.ts";
 import {
   childOf,
@@ -10,6 +9,7 @@ import {
   TEMPORARY_PREFIX,
   under,
 } from "../tree/paths.ts";
+import { resolveLinks } from "../tree/resolve_links.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
 import { CallError } from "../wire/messages.ts";
@@ -98,16 +98,6 @@ export class Root {
 
 function refuse(message: string): never {
   throw new CallError("refused", message);
-}
-
-/** Resolves the symlinks in as much of an absolute path as exists. */
-export function resolveLinks(path: string): string {
-  try {
-    return Deno.realPathSync(path);
-  } catch (error) {
-    if (!isMissing(error)) throw error;
-    return join(resolveLinks(dirname(path)), basename(path));
-  }
 }
 
 /** Whether a folder below `root` is reached through folders alone, with no symlink on the way. */

@@ -12,7 +12,7 @@ import {
   under,
 } from "../tree/paths.ts";
 import { FolderReader, isMangled, readFolder } from "../tree/read_folder.ts";
-import { readWhole } from "../tree/source_file.ts";
+import { readWhole } from "../tree/file_reader.ts";
 import {
   addToDigest,
   EMPTY_DIGEST,

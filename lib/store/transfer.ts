@@ -7,7 +7,7 @@ import {
   sameBytes,
 } from "../tree/content_hash.ts";
 import { nameOf, TEMPORARY_PREFIX, under } from "../tree/paths.ts";
-import { SourceFile } from "../tree/source_file.ts";
+import { FileReader } from "../tree/file_reader.ts";
 import { stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
 import {
@@ -35,7 +35,7 @@ export class Transfer {
   #temporary = "";
   #file: Deno.FsFile | null = null;
   #size = 0;
-  #basis: { file: SourceFile; size: number } | null = null;
+  #basis: { file: FileReader; size: number } | null = null;
   #failure: unknown = new Error("the transfer is not under way");
 
   constructor(
@@ -86,7 +86,7 @@ export class Transfer {
     const stat = statOf(path);
     try {
       if (stat?.kind === "file") {
-        this.#basis = { file: new SourceFile(path), size: stat.size };
+        this.#basis = { file: new FileReader(path), size: stat.size };
       }
     } catch {
       // An old file that cannot be read only means that the new one comes whole.

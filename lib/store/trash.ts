@@ -3,7 +3,7 @@ import { describeFileError } from "../system/file_errors.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import { childOf, parentOf, under } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
-import { SourceFile } from "../tree/source_file.ts";
+import { FileReader } from "../tree/file_reader.ts";
 import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Kept, Reply } from "../wire/methods.ts";
 import { isReachable } from "./root.ts";
@@ -142,7 +142,7 @@ export class Trash {
         target: Deno.readLinkSync(stored),
       };
     }
-    using file = new SourceFile(stored);
+    using file = new FileReader(stored);
     const length = Math.min(CHUNK_BYTES, Math.max(0, stat.size - offset));
     return {
       ...facts,

@@ -1,4 +1,4 @@
-import { sleep } from "./bell.ts";
+import { sleep } from "./condition.ts";
 import { errorCode } from "./errors.ts";
 
 const RETRY_MS = 2;

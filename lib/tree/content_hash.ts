@@ -1,5 +1,5 @@
 import type { Slices } from "../system/slices.ts";
-import { SourceFile } from "./source_file.ts";
+import { FileReader } from "./file_reader.ts";
 
 /** xxh128. It tells versions of a user's own files apart; it is not a cryptographic hash. */
 export interface Hasher {
@@ -48,7 +48,7 @@ let piece: Uint8Array<ArrayBuffer> | undefined;
 
 /** Feeds a range of a file to `take` in slices. The bytes are only valid during the call. */
 export async function readInPieces(
-  file: SourceFile,
+  file: FileReader,
   range: { start: number; end: number; step?: number },
   slices: Slices,
   take: (bytes: Uint8Array) => void,
@@ -71,7 +71,7 @@ export async function hashFile(
   follow = false,
 ): Promise<Uint8Array> {
   const hash = (await loadHasher()).begin();
-  using file = new SourceFile(path, follow);
+  using file = new FileReader(path, follow);
   await readInPieces(file, { start: 0, end: size }, slices, hash.add);
   return hash.end();
 }

@@ -3,7 +3,25 @@
  * that restores the mtime; it also spends 40 us on the exception for each path that is not there.
  */
 import { bindLibc, cPath, lastErrno } from "../system/libc.ts";
-import type { Kind, Stat } from "./stat.ts";
+
+/** `special` is a pipe, a socket or a device. */
+export type Kind = "file" | "folder" | "link" | "special";
+
+/** What the file system says of a path. Times are whole milliseconds since the epoch. */
+export interface Stat {
+  kind: Kind;
+  /** With the type bits, as in `st_mode`. */
+  mode: number;
+  size: number;
+  mtime: number;
+  ctime: number;
+  /** The part of ctime below a second. */
+  ctimeNanos: number;
+  /** 0 where the file system keeps none. */
+  birthtime: number;
+  ino: number;
+  dev: number;
+}
 
 /** Null when nothing is there; undefined for any other failure, which the runtime can name better. */
 export type NativeStat = (

@@ -1,24 +1,7 @@
 import { isMissing } from "../system/errors.ts";
-import { bindNativeStat, kindOf } from "./native_stat.ts";
+import { bindNativeStat, kindOf, type Stat } from "./native_stat.ts";
 
-/** `special` is a pipe, a socket or a device. */
-export type Kind = "file" | "folder" | "link" | "special";
-
-/** What the file system says of a path. Times are whole milliseconds since the epoch. */
-export interface Stat {
-  kind: Kind;
-  /** With the type bits, as in `st_mode`. */
-  mode: number;
-  size: number;
-  mtime: number;
-  ctime: number;
-  /** The part of ctime below a second. */
-  ctimeNanos: number;
-  /** 0 where the file system keeps none. */
-  birthtime: number;
-  ino: number;
-  dev: number;
-}
+export type { Kind, Stat } from "./native_stat.ts";
 
 /** The mode bits that are synced: not setuid, not setgid. */
 export const PERMISSIONS = 0o1777;

@@ -1,6 +1,6 @@
 // Memory is each process's peak resident size, the runtime's own included.
 import { setTimeout as sleep } from "node:timers/promises";
-import { sweepInterval } from "../../lib/client/source.ts";
+import { sweepInterval } from "../../lib/source/source.ts";
 import type { Running } from "../support/mod.ts";
 import {
   assertCopy,

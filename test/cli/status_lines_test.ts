@@ -4,7 +4,7 @@ import { noPaint } from "../../lib/cli/colour.ts";
 import { jsonText } from "../../lib/cli/json_text.ts";
 import { widthOf } from "../../lib/cli/layout.ts";
 import { statusLines } from "../../lib/cli/status_lines.ts";
-import type { DestinationStatus } from "../../lib/client/events.ts";
+import type { DestinationStatus } from "../../lib/project/events.ts";
 import { printable } from "../../lib/system/printable.ts";
 
 const progress = {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { DestinationState } from "../../lib/client/events.ts";
+import type { DestinationState } from "../../lib/project/events.ts";
 import { notifyCommand, TroubleWatch } from "../../lib/control/notifier.ts";
 
 Deno.test("a lasting failure is told once, and so is its end; a blip is not", () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { listen, type ListenerOptions } from "../../lib/daemon/listener.ts";
-import { sleep } from "../../lib/system/bell.ts";
+import { sleep } from "../../lib/system/condition.ts";
 import type { ByteStream } from "../../lib/wire/byte_stream.ts";
 import { LineReader, writeLine } from "../../lib/wire/line_reader.ts";
 import { socketStream } from "../../lib/wire/streams.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { hostname } from "node:os";
 import { zstdCompressSync } from "node:zlib";
-import { Link } from "../../lib/client/link.ts";
+import { Link } from "../../lib/transport/link.ts";
 import { Connection } from "../../lib/wire/connection.ts";
 import {
   awaitGreeting,

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { type Bundle, bundle } from "../../lib/pack/bundle.ts";
 import { buildPacked } from "../../lib/pack/packed.ts";
-import type { Platform } from "../../lib/pack/platforms.ts";
+import type { Platform } from "../../lib/install/platforms.ts";
 import { replaceFile } from "../../lib/pack/workspace.ts";
 import { PLATFORM } from "../../lib/system/build_info.ts";
 import { PROJECT_ROOT, type Sandbox } from "../support/mod.ts";

@@ -1,5 +1,5 @@
 // A stand-in for main.ts that shows how it was started.
-import { executableFor } from "../../lib/pack/executables.ts";
+import { executableFor } from "../../lib/install/executables.ts";
 import {
   BUILD_ID,
   executablePath,

@@ -1,7 +1,7 @@
 // Prints the figures of docs/watching.md for one backend:
 //   deno run -A test/watch/measure.ts watchfs|inotify
 import { cpuUsage } from "node:process";
-import { sleep } from "../../lib/system/bell.ts";
+import { sleep } from "../../lib/system/condition.ts";
 import { createMonitor } from "../../lib/watch/create_monitor.ts";
 import { Mask } from "../../lib/watch/mask.ts";
 

@@ -1,0 +1,164 @@
+import type {
+  ActionCommand,
+  ProjectConfig,
+  Trigger,
+} from "../config/project_config.ts";
+import { describeFileError } from "../system/file_errors.ts";
+import { stateFolder } from "../system/state_folder.ts";
+import type { Turns } from "../system/turns.ts";
+import { MAX_LISTED } from "../wire/limits.ts";
+import type { Args, Endpoint, OutputLine } from "../wire/methods.ts";
+import type { SyncEvent } from "./events.ts";
+import { inPortions } from "../sync/listing.ts";
+
+/** Where and how one round of actions runs. */
+export interface Stage {
+  config: ProjectConfig;
+  target: string;
+  /** How the destination's machine is named in output. */
+  host: string;
+  endpoint: Endpoint;
+  /** A project's local actions share one folder, so they take turns across destinations. */
+  localTurns: Turns;
+  signal: AbortSignal;
+  report(event: SyncEvent): void;
+  /** Whether the destination has the whole of every batch. */
+  hasLanded(): boolean;
+  /** Nothing is running, and nothing can be started just now. */
+  onRest(): void;
+}
+
+/** Runs one destination's actions, one at a time. What lands during a run causes one more. */
+export class Actions {
+  /** Whether any run has failed. */
+  hasFailed = false;
+  isRunning = false;
+  #hasStarted = false;
+  #changed = new Set<string>();
+  #stage: Stage | null = null;
+
+  note(path: string, { actions }: ProjectConfig): void {
+    const isWanted = actions.onSyncDidFinish ||
+      actions.onSessionDidStart && !this.#hasStarted;
+    if (isWanted && this.#changed.size < MAX_LISTED) this.#changed.add(path);
+  }
+
+  /** Runs what is due, now or after the present run, which may be an earlier connection's. */
+  proceed(stage: Stage): void {
+    this.#stage = stage;
+    if (this.isRunning) return;
+    const isDue = !this.#hasStarted || this.#changed.size > 0;
+    if (isDue && !stage.signal.aborted && stage.hasLanded()) this.#run(stage);
+    else stage.onRest();
+  }
+
+  async #run(stage: Stage): Promise<void> {
+    const changed = [...this.#changed];
+    this.#changed.clear();
+    this.isRunning = true;
+    try {
+      if (!this.#hasStarted) {
+        await this.#fire("onSessionDidStart", changed, stage);
+      }
+      this.#hasStarted = true;
+      if (changed.length > 0) {
+        await this.#fire("onSyncDidFinish", changed, stage);
+      }
+    } catch {
+      // Only the signal cuts a run short. It stays due.
+      for (const path of changed) this.#changed.add(path);
+    }
+    this.isRunning = false;
+    this.proceed(this.#stage ?? stage);
+  }
+
+  async #fire(
+    trigger: Trigger,
+    changed: string[],
+    stage: Stage,
+  ): Promise<void> {
+    const { config, target, endpoint, signal } = stage;
+    const { remote, local } = config.actions[trigger] ?? {};
+    if (remote) {
+      await this.#attempt(
+        trigger,
+        remote,
+        stage.host,
+        stage,
+        async (action, emit) => {
+          await Promise.all(
+            inPortions(changed).map((paths) =>
+              endpoint.call("changed", { paths })
+            ),
+          );
+          return (await endpoint.call("action", action, emit)).code;
+        },
+      );
+    }
+    if (local) {
+      await this.#attempt(
+        trigger,
+        local,
+        "local",
+        stage,
+        async (action, emit) => {
+          const { runAction } = await import("../store/action.ts");
+          const run = {
+            ...action,
+            target,
+            folder: config.source,
+            changed,
+            stateFolder: stateFolder(),
+            signal,
+            emit,
+          };
+          return await stage.localTurns.take(() => runAction(run));
+        },
+      );
+    }
+  }
+
+  async #attempt(
+    trigger: Trigger,
+    command: ActionCommand,
+    host: string,
+    { config, target, signal, report }: Stage,
+    run: (
+      action: Args<"action">,
+      emit: (lines: OutputLine[]) => void,
+    ) => Promise<number>,
+  ): Promise<void> {
+    let failure: string;
+    try {
+      const loaded = "shell" in command
+        ? command
+        : { script: readScript(command.scriptFile) };
+      const code = await run({
+        command: loaded,
+        project: config.alias,
+        target,
+        trigger,
+      }, (lines) => {
+        for (const line of lines) {
+          report({ type: "output", target, host, ...line });
+        }
+      });
+      if (code === 0) return;
+      failure = `failed with exit code ${code}`;
+    } catch (error) {
+      signal.throwIfAborted();
+      failure = `could not be run: ${describeFileError(error)}`;
+    }
+    this.hasFailed = true;
+    report({
+      type: "error",
+      target,
+      message: `the action ${trigger} on ${host} ${failure}`,
+    });
+  }
+}
+
+function readScript(path: string): Uint8Array {
+  if (Deno.statSync(path).size <= 1 << 20) return Deno.readFileSync(path);
+  throw new Error(`${path} is larger than 1 MiB. Have a short script call it`);
+}

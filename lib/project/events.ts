@@ -1,0 +1,75 @@
+import type { ChangeKind, DifferenceKind, Progress } from "../sync/reports.ts";
+
+export type { ChangeKind, DifferenceKind, Progress };
+
+export type DestinationState =
+  | "connecting"
+  | "syncing"
+  | "watching"
+  | "paused"
+  | "offline"
+  | "halted";
+
+export interface DestinationStatus {
+  target: string;
+  state: DestinationState;
+  /** Paths that the destination has not confirmed. */
+  pending: number;
+  lastError: string | null;
+  /** Halted by a safety guard, as opposed to, say, a rejected login. */
+  refused: boolean;
+  /** From noticing the last batch of changes to its confirmation. */
+  lastLatencyMs: number | null;
+  progress: Progress | null;
+}
+
+export interface ProjectStatus {
+  alias: string;
+  source: string;
+  destinations: DestinationStatus[];
+}
+
+/** What a running project tells its user. Text is raw: whoever shows it makes it printable. */
+export type SyncEvent =
+  | { type: "state"; target: string; state: DestinationState; reason?: string }
+  /** A destination has caught up. `paths` holds the first few of the `changed + deleted`. */
+  | {
+    type: "synced";
+    target: string;
+    first: boolean;
+    changed: number;
+    deleted: number;
+    bytes: number;
+    milliseconds: number;
+    paths: string[];
+  }
+  /** Sent for each path in a dry run, and with `verbose`. */
+  | { type: "change"; target: string; change: ChangeKind; path: string }
+  | {
+    type: "difference";
+    target: string;
+    difference: DifferenceKind;
+    path: string;
+  }
+  /** With no target, these two are about the source. */
+  | { type: "notice"; target?: string; message: string }
+  | { type: "error"; target?: string; message: string }
+  /** One line that an action printed. `host` is the host's name, or "local". */
+  | {
+    type: "output";
+    target: string;
+    host: string;
+    stream: "stdout" | "stderr";
+    line: string;
+  };
+
+/** What a first sync would destroy at a destination. */
+export interface FirstContact {
+  target: string;
+  /** The destination's root, resolved on its machine. */
+  root: string;
+  deletes: number;
+  overwrites: number;
+  /** Some of the paths. */
+  examples: string[];
+}

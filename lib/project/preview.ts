@@ -1,0 +1,39 @@
+import { Exit, type ExitCode } from "../system/errors.ts";
+import type { ChangeKind, DifferenceKind, SyncEvent } from "./events.ts";
+import { forEachDifference, type Plan } from "../sync/plan.ts";
+import type { Source } from "../source/source.ts";
+
+const CHANGES: Record<DifferenceKind, ChangeKind> = {
+  missing: "create",
+  extra: "delete",
+  content: "update",
+  type: "update",
+  mode: "update",
+};
+
+/** Tells of a plan instead of carrying it out. Differences fail a `verify`, and are what a dry run expects. */
+export function reportPlan(
+  plan: Plan,
+  source: Source,
+  target: string,
+  purpose: "verify" | "dry run",
+  report: (event: SyncEvent) => void,
+): ExitCode {
+  let isWell = plan.errors.length + source.problems.size === 0;
+  forEachDifference(plan, source.tree, (path, difference) => {
+    if (purpose === "dry run") {
+      return report({
+        type: "change",
+        target,
+        change: CHANGES[difference],
+        path,
+      });
+    }
+    isWell = false;
+    report({ type: "difference", target, difference, path });
+  });
+  for (const { path, cause } of plan.errors) {
+    report({ type: "error", target, message: `${path || "."}: ${cause}` });
+  }
+  return isWell ? Exit.ok : Exit.unsynced;
+}

@@ -1,0 +1,348 @@
+import type { FilterRules, ProjectFilter } from "../filter/filter.ts";
+import { createFilter } from "../filter/project_filter.ts";
+import { resolveLinks } from "../tree/resolve_links.ts";
+import { sleep } from "../system/condition.ts";
+import { nextTurn } from "../system/slices.ts";
+import { stateFolder } from "../system/state_folder.ts";
+import { Turns } from "../system/turns.ts";
+import type { Change } from "../tree/entry.ts";
+import { under } from "../tree/paths.ts";
+import { readFolder } from "../tree/read_folder.ts";
+import { isOtherSpelling } from "../tree/spelling.ts";
+import { type ScanListener, Scanner } from "./scan.ts";
+import { identityOf, stampOfText } from "../tree/stamp.ts";
+import { type Stat, statOf } from "../tree/stat.ts";
+import type { Tree } from "../tree/tree.ts";
+import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
+import { Mask } from "../watch/mask.ts";
+import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
+import { Flood } from "./flood.ts";
+import { Problems, type SourceEvent } from "./problems.ts";
+import { Reader, RESTLESS } from "./reader.ts";
+import { Settling, type Writer } from "./settling.ts";
+
+const ROOT_POLL_MS = 1000;
+
+/** How long to wait between two looks at a whole tree, so that they take a few thousandths of a core. */
+export function sweepInterval(entries: number, atLeastMs: number): number {
+  return Math.max(atLeastMs, entries * 4);
+}
+
+export interface SourceSettings {
+  source: string;
+  destinations: { host: unknown; path: string }[];
+  rules: FilterRules;
+  delete: boolean;
+  followSymLinks: boolean;
+  oneFileSystem: boolean;
+  standbyFile: string | null;
+  collectDelayMs: number;
+}
+
+export interface SourceHooks {
+  report(event: SourceEvent): void;
+  /** The root has vanished or is another folder, or scanning broke down with this error. */
+  onLost(error?: unknown): void;
+}
+
+/** One scan and one watcher of one folder, shared by a project's destinations. */
+export class Source<Settings extends SourceSettings = SourceSettings> {
+  /** Absolute and resolved. */
+  readonly root: string;
+  readonly tree: Tree;
+  readonly filter: ProjectFilter;
+  readonly reader: Reader;
+  readonly problems: Problems;
+  /** Resolves when the tree has been scanned. */
+  readonly ready: Promise<void>;
+  /** On the clock of `performance.now`. */
+  lastRemovalAt = -Infinity;
+  readonly flood = new Flood();
+  readonly #subscribers = new Set<(change: Change | null) => void>();
+  readonly #dirty = new DirtySet();
+  readonly #recheck = new Set<string>();
+  readonly #scanner: Scanner;
+  readonly #settling: Settling;
+  readonly #sweeps = new Turns();
+  readonly #scans = new Set<Promise<void>>();
+  readonly #listener: ScanListener;
+  #monitor: Monitor | null = null;
+  #isScheduled = false;
+
+  /** With no `monitor` the tree is scanned once. Everything ends when the signal aborts. */
+  constructor(
+    readonly config: Settings,
+    readonly rootStat: Stat,
+    monitor: MonitorKind | null,
+    readonly signal: AbortSignal,
+    private readonly hooks: SourceHooks,
+  ) {
+    this.root = Deno.realPathSync(config.source);
+    this.filter = createFilter(config.rules);
+    this.problems = new Problems(this.root, hooks.report);
+    // Linux stamps files with a clock that steps every 10 ms at most; some file systems keep whole seconds, or two.
+    const tick = rootStat.ctimeNanos === 0 ? 2100 : 12;
+    this.#settling = new Settling(tick, {
+      lookAgain: (path) => this.lookAgain(path),
+      onOverdue: (path) => this.problems.set(path, RESTLESS),
+    });
+    this.#listener = {
+      observer: null,
+      isSettled: (path, stat, previous) =>
+        this.#settling.isSettled(path, stat, previous),
+      changed: (change) => this.#publish(change),
+      lookAgain: (path, ms) =>
+        this.#guard(sleep(ms, signal).then(() => this.lookAgain(path))),
+      problem: (path, message) => this.problems.set(path, message),
+      notice: (path, message) => this.problems.notice(path, message),
+    };
+    const local = config.destinations.filter(({ host }) => !host).map((
+      { path },
+    ) => path);
+    this.#scanner = new Scanner(rootStat, {
+      root: this.root,
+      filter: this.filter,
+      useGitignore: config.rules.useGitignore,
+      followSymLinks: config.followSymLinks,
+      oneFileSystem: config.oneFileSystem,
+      outputs: [stateFolder(), ...local].map(resolveIfPossible),
+      signal,
+    }, this.#listener);
+    this.tree = this.#scanner.tree;
+    this.reader = new Reader(
+      this,
+      monitor ? tick : 0,
+      (change) => this.#publish(change),
+    );
+    signal.addEventListener("abort", () => {
+      this.#monitor?.close();
+      this.#settling.close();
+    });
+    this.ready = this.#start(monitor);
+    this.#guard(this.ready);
+  }
+
+  async #start(kind: MonitorKind | null): Promise<void> {
+    if (kind) {
+      const { createMonitor } = await import("../watch/create_monitor.ts");
+      this.signal.throwIfAborted();
+      this.#listener.observer = this.#monitor = createMonitor(this.root, kind, {
+        changed: (path, hint, mask) => this.#note(path, hint, mask),
+        rescan: () => this.#track(this.sweep()),
+        warn: (message) => this.hooks.report({ type: "notice", message }),
+      });
+    }
+    await this.#scanner.scan(true);
+    this.#explainEmptiness();
+    if (this.#monitor) {
+      this.#monitor.start();
+      this.#guard(this.#sweepForever());
+      const poll = setInterval(() => this.isThere(), ROOT_POLL_MS);
+      this.signal.addEventListener("abort", () => clearInterval(poll));
+    }
+    await this.#settling.drain(this.signal);
+  }
+
+  /** The first one finds what changed before the monitor started; the rest are a net for what no event tells. */
+  async #sweepForever(): Promise<never> {
+    while (true) {
+      await this.sweep();
+      await sleep(sweepInterval(this.tree.size, 3000), this.signal);
+    }
+  }
+
+  #explainEmptiness(): void {
+    if (this.tree.size > 0 || this.tree.root.opaque) return;
+    for (const name of readFolder(this.root)) {
+      const rule =
+        (this.filter.explain(name, true) ?? this.filter.explain(name, false))
+          ?.rule;
+      if (rule?.line === undefined) continue;
+      const message =
+        `nothing in ${this.root} is synced: "${rule.text}" at ${rule.file}:${rule.line} excludes it. ` +
+        `To sync it anyway, add --exclude '!${rule.text}'`;
+      return this.hooks.report({ type: "notice", message });
+    }
+  }
+
+  /** Work in the background ends with the signal. Any other failure must not pass in silence. */
+  #guard(work: Promise<unknown>): Promise<void> {
+    return work.then(() => {}, (error) => {
+      if (!this.signal.aborted) this.hooks.onLost(error);
+    });
+  }
+
+  /** Notes a scan that is known to have news. Removals wait for it: it may find where their files went. */
+  #track(scan: Promise<void>): Promise<void> {
+    const tracked = this.#guard(scan).then(() => {
+      this.#scans.delete(tracked);
+      this.#publish(null);
+    });
+    this.#scans.add(tracked);
+    return tracked;
+  }
+
+  get isScanning(): boolean {
+    return this.#scans.size > 0;
+  }
+
+  /** No event waits to be looked at, and no file to come to rest. */
+  get isAtRest(): boolean {
+    return !this.#isScheduled && !this.isScanning &&
+      this.#settling.size === 0 && this.reader.isAtRest;
+  }
+
+  /** A stamp of everything that decides what is left alone at a destination. */
+  get rules(): number {
+    return stampOfText(
+      String(this.filter.fingerprint()),
+      Number(this.config.delete),
+    );
+  }
+
+  /** The subscriber is given each change, and null when only `isScanning` or `isAtRest` may have changed. */
+  subscribe(
+    subscriber: (change: Change | null) => void,
+    signal: AbortSignal,
+  ): void {
+    if (signal.aborted) return;
+    this.#subscribers.add(subscriber);
+    signal.addEventListener(
+      "abort",
+      () => this.#subscribers.delete(subscriber),
+    );
+  }
+
+  #publish(change: Change | null): void {
+    if (change) this.flood.note(performance.now());
+    if (change && !change.after && !change.why) {
+      this.lastRemovalAt = this.flood.lastChangeAt;
+    }
+    for (const subscriber of this.#subscribers) subscriber(change);
+  }
+
+  /** Whether the root is still the folder that was scanned. If not, the source is lost. */
+  isThere(): boolean {
+    const stat = sourceRootStat(this.config.source);
+    if (
+      stat && identityOf(stat) === this.tree.root.identity &&
+      stat.dev === this.rootStat.dev
+    ) return true;
+    this.hooks.onLost();
+    return false;
+  }
+
+  /** Looks at the whole tree, beginning after this call. */
+  sweep(): Promise<void> {
+    return this.#sweeps.take(async () => {
+      if (!this.isThere()) return;
+      const endRound = this.problems.beginRound();
+      await this.#scanner.scan(false);
+      endRound();
+      this.#publish(null);
+    });
+  }
+
+  /** Resolves when everything that was written before the call has been published. */
+  async catchUp(): Promise<void> {
+    await this.ready;
+    await this.sweep();
+    await Promise.all(this.#scans);
+    await this.#settling.drain(this.signal);
+    await this.reader.drain();
+  }
+
+  /** Has a path looked at again, with no news of its writer. */
+  lookAgain(path: string): void {
+    this.#recheck.add(path);
+    this.#schedule();
+  }
+
+  #note(path: string, hint: Hint, mask: number): void {
+    this.#dirty.add(path, hint, mask);
+    this.#schedule();
+  }
+
+  /** A save waits only for the next turn of the event loop. */
+  #schedule(): void {
+    if (this.#isScheduled) return;
+    this.#isScheduled = true;
+    const delay = this.flood.delay(performance.now());
+    this.#guard(
+      (delay > 0 ? sleep(delay, this.signal) : nextTurn()).then(() =>
+        this.#look()
+      ),
+    );
+  }
+
+  #look(): void {
+    this.#isScheduled = false;
+    const dirty = this.#dirty.take();
+    const writers = new Map<string, Writer | undefined>();
+    for (const path of this.#recheck) writers.set(path, undefined);
+    for (const [path, event] of dirty) writers.set(path, this.#writerOf(event));
+    this.#recheck.clear();
+    if (this.signal.aborted || !this.isThere()) return;
+    this.#settling.during(writers, () => {
+      const isDeep = (path: string): boolean =>
+        ((dirty.get(path)?.mask ?? 0) & (Mask.create | Mask.movedTo)) !== 0;
+      const scan = this.#scanner.refresh(writers.keys(), isDeep);
+      if (scan) this.#track(scan);
+    });
+    this.#publish(null);
+  }
+
+  #writerOf({ hint, mask }: Dirty): Writer {
+    if (hint === "done") return "closed";
+    // The runtime's watcher reports a chmod like a write, so after a close it is anybody's guess.
+    const mayBeChmod = this.#monitor?.backend === "watchfs" &&
+      (mask & Mask.closeWrite) !== 0;
+    return this.#monitor?.reportsClose && !mayBeChmod ? "open" : "unknown";
+  }
+
+  /** The last word before a deletion, taken from the disk. `unsure`: something is there that is not settled yet. */
+  judgeRemoval(path: string, isFolder: boolean): "remove" | "keep" | "unsure" {
+    if (this.tree.at(path) || this.filter.excludes(path, isFolder)) {
+      return "keep";
+    }
+    const { entry, next } = this.tree.above(path);
+    if (entry.kind !== "folder") return "remove";
+    if (
+      entry.opaque || this.problems.has(next) ||
+      next !== path && this.filter.excludes(next, true)
+    ) return "keep";
+    let stat: Stat | null;
+    try {
+      stat = statOf(under(this.root, next));
+      // Where names fold, the old spelling of a renamed file can still be looked up.
+      if (stat && isOtherSpelling(under(this.root, next), stat)) stat = null;
+    } catch {
+      return "keep";
+    }
+    if (
+      !stat || stat.kind === "special" ||
+      this.filter.excludes(next, stat.kind === "folder")
+    ) return "remove";
+    this.lookAgain(next);
+    return "unsure";
+  }
+}
+
+/** Null when there is no folder to be reached at the path. */
+export function sourceRootStat(path: string): Stat | null {
+  try {
+    const stat = statOf(path, true);
+    return stat?.kind === "folder" ? stat : null;
+  } catch {
+    return null;
+  }
+}
+
+/** A destination that cannot be resolved is reported when it is opened. */
+function resolveIfPossible(path: string): string {
+  try {
+    return resolveLinks(path);
+  } catch {
+    return path;
+  }
+}

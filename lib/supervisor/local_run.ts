@@ -1,0 +1,130 @@
+import type { ProjectConfig } from "../config/project_config.ts";
+import { Exit, type ExitCode } from "../system/errors.ts";
+import type { ProjectStatus, SyncEvent } from "../project/events.ts";
+import type { Links } from "../transport/links.ts";
+import { Project } from "../project/project.ts";
+import { Reloader } from "./reload.ts";
+import {
+  type Audience,
+  gravest,
+  isWatching,
+  type Job,
+  type Order,
+  reportFailure,
+  type Run,
+} from "./run.ts";
+
+/** A project that runs in this process. */
+export class LocalRun implements Run {
+  readonly ended: Promise<ExitCode>;
+  readonly #project: Project;
+  readonly #audience: Audience;
+  readonly #reloader?: Reloader;
+  #stopped = false;
+  /** The least exit code, when the run ends with work undone that it was to finish. */
+  #shortfall: ExitCode = Exit.ok;
+
+  constructor(
+    private readonly job: Job,
+    config: ProjectConfig,
+    links: Links,
+    audience: Audience,
+  ) {
+    const report = (event: SyncEvent): void => {
+      // A single pass that has caught up is over, not watching.
+      const caughtUp = event.type === "state" && event.state === "watching";
+      if (!caughtUp || isWatching(job)) audience.report(event);
+    };
+    const project = new Project(config, { ...job, ...audience, report }, links);
+    this.#project = project;
+    this.#audience = audience;
+    if (isWatching(job)) {
+      this.#reloader = new Reloader(
+        job.ref,
+        config,
+        (next) => project.reload(next),
+        audience.report,
+      );
+    }
+    for (const message of config.notices) {
+      audience.report({ type: "notice", message });
+    }
+    this.ended = this.#run();
+  }
+
+  status(): ProjectStatus {
+    return this.#project.status();
+  }
+
+  async obey(order: Order, signal?: AbortSignal): Promise<boolean> {
+    try {
+      return await this.#carryOut(order, signal);
+    } catch (error) {
+      reportFailure(this.#audience, error);
+      return false;
+    }
+  }
+
+  async #run(): Promise<ExitCode> {
+    const { mode } = this.job;
+    try {
+      const running = mode === "once" || mode === "verify"
+        ? this.#project[mode]()
+        : this.#project.watch();
+      if (mode === "settle") void this.obey("drain");
+      return gravest([await running, this.#shortfall]);
+    } catch (error) {
+      return reportFailure(this.#audience, error);
+    } finally {
+      this.#stopped = true;
+      this.#reloader?.close();
+    }
+  }
+
+  async #carryOut(order: Order, signal?: AbortSignal): Promise<boolean> {
+    const project = this.#project;
+    if (this.#stopped) return order === "stop" || order === "look";
+    switch (order) {
+      case "look":
+        return true;
+      case "flush":
+        if (!this.#reloader) return await this.ended === Exit.ok;
+        // A destination that was added just before the call counts too.
+        await this.#reloader.check();
+        return await project.flush(signal);
+      case "pause":
+      case "resume":
+      case "resync":
+        project[order]();
+        return true;
+      case "reload":
+        await this.#reloader?.check(true);
+        return true;
+      case "drain":
+        project.resume();
+        if (!this.#reloader) return await this.ended === Exit.ok;
+        return await this.#drain();
+      case "stop":
+        await this.#stop();
+        return true;
+    }
+  }
+
+  async #drain(): Promise<boolean> {
+    this.#shortfall = Exit.unsynced;
+    const flushed = await this.#project.flush();
+    await this.#project.idle();
+    if (this.#stopped) return false;
+    if (flushed) this.#shortfall = Exit.ok;
+    else if (this.status().destinations.some(({ refused }) => refused)) {
+      this.#shortfall = Exit.refused;
+    }
+    await this.#stop();
+    return flushed;
+  }
+
+  #stop(): Promise<void> {
+    this.#stopped = true;
+    return this.#project.stop();
+  }
+}

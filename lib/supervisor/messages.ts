@@ -1,0 +1,153 @@
+import * as v from "valibot";
+import { Exit } from "../system/errors.ts";
+import type {
+  FirstContact,
+  ProjectStatus,
+  SyncEvent,
+} from "../project/events.ts";
+import { type Job, MODES, ORDERS } from "./run.ts";
+
+/** Every message carries it. Raise it when an older process would misread one. */
+export const CONTROL_VERSION = 1;
+
+const text = v.string();
+const number = v.number();
+const flag = v.boolean();
+const state = v.picklist([
+  "connecting",
+  "syncing",
+  "watching",
+  "paused",
+  "offline",
+  "halted",
+]);
+
+const status: v.GenericSchema<ProjectStatus> = v.object({
+  alias: text,
+  source: text,
+  destinations: v.array(v.object({
+    target: text,
+    state,
+    pending: number,
+    lastError: v.nullable(text),
+    refused: flag,
+    lastLatencyMs: v.nullable(number),
+    progress: v.nullable(v.object({
+      work: v.picklist(["upload", "sync"]),
+      files: number,
+      totalFiles: number,
+      bytes: number,
+      totalBytes: number,
+      startedAt: number,
+    })),
+  })),
+});
+
+const event: v.GenericSchema<SyncEvent> = v.variant("type", [
+  v.object({
+    type: v.literal("state"),
+    target: text,
+    state,
+    reason: v.optional(text),
+  }),
+  v.object({
+    type: v.literal("synced"),
+    target: text,
+    first: flag,
+    changed: number,
+    deleted: number,
+    bytes: number,
+    milliseconds: number,
+    paths: v.array(text),
+  }),
+  v.object({
+    type: v.literal("change"),
+    target: text,
+    change: v.picklist(["create", "update", "delete"]),
+    path: text,
+  }),
+  v.object({
+    type: v.literal("difference"),
+    target: text,
+    difference: v.picklist(["missing", "extra", "content", "type", "mode"]),
+    path: text,
+  }),
+  v.object({
+    type: v.picklist(["notice", "error"]),
+    target: v.optional(text),
+    message: text,
+  }),
+  v.object({
+    type: v.literal("output"),
+    target: text,
+    host: text,
+    stream: v.picklist(["stdout", "stderr"]),
+    line: text,
+  }),
+]);
+
+const contact: v.GenericSchema<FirstContact> = v.object({
+  target: text,
+  root: text,
+  deletes: number,
+  overwrites: number,
+  examples: v.array(text),
+});
+
+const job: v.GenericSchema<Job> = v.object({
+  ref: v.object({
+    alias: text,
+    origin: v.variant("kind", [
+      v.object({
+        kind: v.literal("arguments"),
+        source: text,
+        destinations: v.array(text),
+        cwd: text,
+      }),
+      v.object({ kind: v.literal("folder"), folder: text }),
+      v.object({ kind: v.literal("list") }),
+    ]),
+    overrides: v.object({ excludes: v.array(text), noDelete: flag }),
+  }),
+  mode: v.picklist(MODES),
+  yes: flag,
+  dryRun: flag,
+  checksum: flag,
+  verbose: flag,
+  monitor: v.picklist(["watchfs", "poll"]),
+});
+
+/** What the process that runs a project is told. */
+export const requestSchema = v.variant("type", [
+  v.object({
+    type: v.literal("start"),
+    job,
+    canAsk: flag,
+    /** The rest is for the background process alone. */
+    pidFile: v.optional(text),
+    statusFile: v.optional(text),
+    agentSocket: v.optional(text),
+  }),
+  v.object({ type: v.literal("order"), id: number, order: v.picklist(ORDERS) }),
+  v.object({ type: v.literal("cancel"), id: number }),
+  v.object({ type: v.literal("answer"), id: number, yes: flag }),
+]);
+
+/** What it says. */
+export const replySchema = v.variant("type", [
+  v.object({ type: v.literal("status"), status }),
+  v.object({ type: v.literal("event"), event }),
+  v.object({ type: v.literal("done"), id: number, ok: flag, status }),
+  v.object({ type: v.literal("confirm"), id: number, contact }),
+  /** ssh needs the terminal for a prompt, until `return`. */
+  v.object({ type: v.literal("borrow"), id: number }),
+  v.object({ type: v.literal("return") }),
+  v.object({
+    type: v.literal("ended"),
+    code: v.picklist(Object.values(Exit)),
+  }),
+]);
+
+export type Request = v.InferOutput<typeof requestSchema>;
+export type Reply = v.InferOutput<typeof replySchema>;
+export type StartRequest = Extract<Request, { type: "start" }>;
