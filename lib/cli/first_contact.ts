@@ -6,7 +6,13 @@ import { counted } from "./quantities.ts";
 export function describeFirstContact(contact: FirstContact): string[] {
   const { target, root, deletes, overwrites, examples } = contact;
   return [
-    `This is the first sync to ${target}.`,
+    {
+      new: `This is the first sync to ${target}.`,
+      replaced:
+        `${target} was replaced by another folder. This is the first sync to it.`,
+      deleting:
+        `This is the first sync to ${target} that deletes what only it has.`,
+    }[contact.occasion ?? "new"],
     `In ${root} it would delete ${counted(deletes, "path")} and overwrite ${
       counted(overwrites, "path")
     }:`,

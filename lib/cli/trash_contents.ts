@@ -14,7 +14,8 @@ export type Kept = Awaited<ReturnType<typeof listTrash>>[number] & {
   destination: DestinationConfig;
 };
 
-export const FROM_FLAG = {
+export const TRASH_FLAGS = {
+  deleted: { help: "What sicksync deleted of its own copies in the last day" },
   from: { value: "DEST", help: "Only this destination or host" },
 } as const;
 
@@ -39,11 +40,12 @@ export async function readTrash(
   config: ProjectConfig,
   destinations: DestinationConfig[],
   links: Links,
+  deleted: boolean,
 ): Promise<{ kept: Kept[]; complete: boolean }> {
   let complete = true;
   const lists = await Promise.all(destinations.map(async (destination) => {
     try {
-      const items = await listTrash(config, destination, links);
+      const items = await listTrash(config, destination, links, deleted);
       return items.map((item) => ({ ...item, destination }));
     } catch (error) {
       complete = false;

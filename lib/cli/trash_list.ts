@@ -9,9 +9,9 @@ import { formatBytes, formatTime } from "./quantities.ts";
 import { PROJECT_USAGE } from "./run_flags.ts";
 import {
   destinationsOf,
-  FROM_FLAG,
   type Kept,
   readTrash,
+  TRASH_FLAGS,
 } from "./trash_contents.ts";
 
 function show(kept: Kept[], verbose: boolean): void {
@@ -32,12 +32,13 @@ export const trashList = defineCommand({
   details: [
     "Before sicksync deletes or overwrites a file that it did not write, it moves the file to a trash on that machine. " +
     "Each line has the time, size, id and path of one kept version.",
+    "What it deletes of its own copies is kept apart, for a day and up to 1 GiB. --deleted lists that.",
   ],
   usage: PROJECT_USAGE,
   completes: "projects",
   flags: {
     all: { short: "ag", help: "Every active project" },
-    ...FROM_FLAG,
+    ...TRASH_FLAGS,
     verbose: { short: "v", help: "Show where each file is kept" },
     json: { help: "Print a line of JSON for each file" },
   },
@@ -51,7 +52,12 @@ export const trashList = defineCommand({
       for (const ref of projects) {
         const config = await loadProject(ref);
         const destinations = destinationsOf(config, flags.from);
-        const trash = await readTrash(config, destinations, links);
+        const trash = await readTrash(
+          config,
+          destinations,
+          links,
+          flags.deleted,
+        );
         complete &&= trash.complete;
         count += trash.kept.length;
         if (!flags.json) show(trash.kept, flags.verbose);
@@ -64,7 +70,9 @@ export const trashList = defineCommand({
       links.close();
     }
     if (complete && count === 0 && !flags.json) {
-      stdout.line("The trash is empty.");
+      stdout.line(
+        flags.deleted ? "No deleted copies are kept." : "The trash is empty.",
+      );
     }
     return complete ? Exit.ok : Exit.unsynced;
   },

@@ -15,9 +15,9 @@ import { defineCommand } from "./command.ts";
 import { placeFor } from "./restore_place.ts";
 import {
   destinationsOf,
-  FROM_FLAG,
   type Kept,
   readTrash,
+  TRASH_FLAGS,
 } from "./trash_contents.ts";
 
 /** The newest version of each file at or under the path, which counts from here or else from the source. */
@@ -25,6 +25,7 @@ function choose(
   kept: Kept[],
   typed: string,
   source: string,
+  deleted: boolean,
 ): { path: string; files: Kept[] } {
   const bases = [realPath(source), source];
   const paths = [currentFolder(), source].flatMap((from) =>
@@ -38,7 +39,9 @@ function choose(
   throw new UserError(
     `The trash has no such version of "${typed}"`,
     didYouMean(typed, kept.map(({ path }) => path)) ??
-      'See what it has with "sicksync trash list".',
+      (deleted
+        ? 'See what it has with "sicksync trash list --deleted".'
+        : 'See what it has with "sicksync trash list". For a file that was deleted here, add --deleted.'),
     Exit.unsynced,
   );
 }
@@ -60,6 +63,7 @@ async function restore(
   config: ProjectConfig,
   links: Links,
   item: Kept,
+  deleted: boolean,
   place: () => string,
 ): Promise<ExitCode> {
   const { destination, id, path } = item;
@@ -67,7 +71,7 @@ async function restore(
     if (!isSafePath(path)) throw new Error("its path leaves the source");
     const to = place();
 
-    await restoreTrash(config, destination, links, id, path, to);
+    await restoreTrash(config, destination, links, { deleted, id, path }, to);
     stdout.line(
       printable(`Restored ${path} from ${destination.target} as ${to}`),
     );
@@ -91,7 +95,7 @@ export const trashRestore = defineCommand({
   completes: "projects",
   flags: {
     id: { value: "ID", help: 'The version, as "trash list" shows it' },
-    ...FROM_FLAG,
+    ...TRASH_FLAGS,
     to: { value: "PATH", help: "Put it here, not in the source" },
   },
   examples: [
@@ -116,7 +120,12 @@ export const trashRestore = defineCommand({
     const destinations = destinationsOf(config, flags.from);
     const links = new Links();
     try {
-      const { kept, complete } = await readTrash(config, destinations, links);
+      const { kept, complete } = await readTrash(
+        config,
+        destinations,
+        links,
+        flags.deleted,
+      );
       if (!complete) {
         throw new UserError(
           "Not every trash could be read, so the newest version is not known",
@@ -128,6 +137,7 @@ export const trashRestore = defineCommand({
         kept.filter(({ id }) => flags.id === undefined || id === flags.id),
         typed,
         config.source,
+        flags.deleted,
       );
       let code: ExitCode = Exit.ok;
       for (const item of files) {
@@ -135,7 +145,7 @@ export const trashRestore = defineCommand({
           flags.to === undefined
             ? placeFor(config.source, item.path, item.trashedAt)
             : placeAt(flags.to, path, item);
-        code = await restore(config, links, item, place) || code;
+        code = await restore(config, links, item, flags.deleted, place) || code;
       }
       return code;
     } finally {

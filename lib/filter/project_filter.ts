@@ -58,11 +58,12 @@ class LayeredFilter implements ProjectFilter {
   readonly #ignoreFiles = new Map<string, IgnoreFile>();
   /** A scan asks about the entries of a folder in a row, so the last folder is kept. */
   #lastFolder: FolderRules | null = null;
+  #fingerprint: number | null = null;
 
-  constructor(rules: FilterRules) {
+  constructor(rules: FilterRules, defaults: readonly string[]) {
     this.#rules = rules;
     this.#excludes = gitRules([
-      ...DEFAULT_EXCLUDES.map((text) => ({ file: "default excludes", text })),
+      ...defaults.map((text) => ({ file: "default excludes", text })),
       ...rules.excludes,
     ]);
     this.#rsync = rsyncRules(rules.rsyncRules);
@@ -109,11 +110,15 @@ class LayeredFilter implements ProjectFilter {
     const start = prefix.length;
     if (lines.length === 0) this.#ignoreFiles.delete(prefix);
     else this.#ignoreFiles.set(prefix, { lines, start, list: gitRules(lines) });
-    this.#lastFolder = null;
+    this.#lastFolder = this.#fingerprint = null;
     return !sameRules;
   }
 
   fingerprint(): number {
+    return this.#fingerprint ??= this.#takeFingerprint();
+  }
+
+  #takeFingerprint(): number {
     const { excludes, rsyncRules, clsyncRules } = this.#rules;
     const ignoreFiles = [...this.#ignoreFiles]
       .sort(([a], [b]) => a < b ? -1 : 1)
@@ -160,5 +165,11 @@ class LayeredFilter implements ProjectFilter {
  * `setIgnoreFile` does for a file that is past the limits, whose earlier rules then stay.
  */
 export function createFilter(rules: FilterRules): ProjectFilter {
-  return new LayeredFilter(rules);
+  return new LayeredFilter(rules, DEFAULT_EXCLUDES);
+}
+
+/** A filter with no rules but those of the ignore files that it is given. */
+export function createIgnoreFileFilter(): ProjectFilter {
+  const none = { excludes: [], rsyncRules: [], clsyncRules: [] };
+  return new LayeredFilter({ ...none, useGitignore: true }, []);
 }

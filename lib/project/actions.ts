@@ -3,12 +3,13 @@ import type {
   ProjectConfig,
   Trigger,
 } from "../config/project_config.ts";
+import { Condition } from "../system/condition.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import type { Turns } from "../system/turns.ts";
 import { MAX_LISTED } from "../wire/limits.ts";
 import type { Args, Endpoint, OutputLine } from "../wire/methods.ts";
-import type { SyncEvent } from "./events.ts";
+import type { ChangeKind, SyncEvent } from "./events.ts";
 import { inPortions } from "../sync/listing.ts";
 
 /** Where and how one round of actions runs. */
@@ -22,7 +23,7 @@ export interface Stage {
   localTurns: Turns;
   signal: AbortSignal;
   report(event: SyncEvent): void;
-  /** Whether the destination has the whole of every batch. */
+  /** Whether a batch has just landed, so that the destination has the whole of it. */
   hasLanded(): boolean;
   /** Nothing is running, and nothing can be started just now. */
   onRest(): void;
@@ -32,30 +33,53 @@ export interface Stage {
 export class Actions {
   /** Whether any run has failed. */
   hasFailed = false;
-  isRunning = false;
+  #isRunning = false;
   #hasStarted = false;
-  #changed = new Set<string>();
+  /** The paths that no run has been given, each with whether it is new since the last one. */
+  #changed = new Map<string, boolean>();
   #stage: Stage | null = null;
+  #runs = 0;
+  readonly #rested = new Condition();
 
-  note(path: string, { actions }: ProjectConfig): void {
+  get #isDue(): boolean {
+    return !this.#hasStarted || this.#changed.size > 0;
+  }
+
+  get isIdle(): boolean {
+    return !this.#isRunning && !this.#isDue;
+  }
+
+  note(path: string, change: ChangeKind, { actions }: ProjectConfig): void {
     const isWanted = actions.onSyncDidFinish ||
       actions.onSessionDidStart && !this.#hasStarted;
-    if (isWanted && this.#changed.size < MAX_LISTED) this.#changed.add(path);
+    const isNew = this.#changed.get(path);
+    // A temporary file that has come and gone is no change.
+    if (isNew && change === "delete") this.#changed.delete(path);
+    else if (isWanted && this.#changed.size < MAX_LISTED) {
+      this.#changed.set(path, isNew ?? change === "create");
+    }
+  }
+
+  /** Resolves when what has landed so far has had its run, whatever lands later. */
+  async done(signal: AbortSignal): Promise<void> {
+    const wanted = this.#runs + Number(this.#isRunning) + Number(this.#isDue);
+    await this.#rested.until(() => this.isIdle || this.#runs >= wanted, signal);
   }
 
   /** Runs what is due, now or after the present run, which may be an earlier connection's. */
   proceed(stage: Stage): void {
     this.#stage = stage;
-    if (this.isRunning) return;
-    const isDue = !this.#hasStarted || this.#changed.size > 0;
-    if (isDue && !stage.signal.aborted && stage.hasLanded()) this.#run(stage);
-    else stage.onRest();
+    this.#rested.notify();
+    if (this.#isRunning) return;
+    if (this.#isDue && !stage.signal.aborted && stage.hasLanded()) {
+      this.#run(stage);
+    } else stage.onRest();
   }
 
   async #run(stage: Stage): Promise<void> {
-    const changed = [...this.#changed];
+    const changed = [...this.#changed.keys()];
     this.#changed.clear();
-    this.isRunning = true;
+    this.#isRunning = true;
     try {
       if (!this.#hasStarted) {
         await this.#fire("onSessionDidStart", changed, stage);
@@ -64,11 +88,12 @@ export class Actions {
       if (changed.length > 0) {
         await this.#fire("onSyncDidFinish", changed, stage);
       }
+      this.#runs++;
     } catch {
       // Only the signal cuts a run short. It stays due.
-      for (const path of changed) this.#changed.add(path);
+      for (const path of changed) this.#changed.set(path, false);
     }
-    this.isRunning = false;
+    this.#isRunning = false;
     this.proceed(this.#stage ?? stage);
   }
 

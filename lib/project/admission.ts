@@ -21,14 +21,16 @@ export class Admission {
   #suspectsSwap = false;
   #wasDeclined = false;
 
+  /** `hasYes`: the command line has `--yes`, and named this destination as it is now. */
   constructor(
     private readonly target: string,
+    public hasYes: boolean,
     private readonly options: RunOptions,
   ) {}
 
   /** `--yes` speaks of things as they were at the start, not of whatever happens later. */
-  get #isForced(): boolean {
-    return this.options.yes && !this.wasGranted;
+  get isForced(): boolean {
+    return this.hasYes && !this.wasGranted;
   }
 
   /** While the source looks like an unmounted disk: waits after calling `onWait`, or with none refuses. */
@@ -45,7 +47,7 @@ export class Admission {
         known,
         this.#suspectsSwap,
       );
-    if (source.config.delete && !this.#isForced && isSwapped()) {
+    if (!this.isForced && isSwapped()) {
       const reason = describeSwap(source.root, tree.size);
       if (!onWait) throw new CallError("refused", reason);
       this.#suspectsSwap = true;
@@ -59,15 +61,15 @@ export class Admission {
     this.#suspectsSwap = false;
   }
 
-  /** Refuses a first sync that would destroy anything, unless the user agrees. */
+  /** Refuses a plan that would destroy what the user has not been shown, unless the user agrees. */
   async checkPlan(
     plan: Plan,
-    { known, root }: Reply<"open">,
+    opened: Reply<"open">,
     signal: AbortSignal,
   ): Promise<void> {
-    const contact = known || this.#isForced
+    const contact = this.isForced
       ? null
-      : firstContact(plan, this.target, root);
+      : firstContact(plan, this.target, opened);
     const { confirm } = this.options;
     // Someone who has said no is not asked again at every retry.
     this.#wasDeclined = contact !== null &&

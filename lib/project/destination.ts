@@ -2,39 +2,40 @@ import type {
   DestinationConfig,
   ProjectConfig,
 } from "../config/project_config.ts";
-import { DialError } from "../transport/ssh/dial_error.ts";
+import type { Source } from "../source/source.ts";
+import { Backoff } from "../sync/backoff.ts";
+import type { Channel } from "../sync/channel.ts";
+import { Session, type SessionHost } from "../sync/session.ts";
+import type { Tally } from "../sync/tally.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
 import { describeError, Exit, type ExitCode } from "../system/errors.ts";
 import type { Turns } from "../system/turns.ts";
-import type { Change } from "../tree/entry.ts";
+import type { Links } from "../transport/links.ts";
+import { DialError } from "../transport/ssh/dial_error.ts";
 import { CallError } from "../wire/messages.ts";
+import type { Args } from "../wire/methods.ts";
 import { Actions, type Stage } from "./actions.ts";
 import { Admission } from "./admission.ts";
-import type { Channel } from "../sync/channel.ts";
+import { DeletionBurst } from "./deletion_burst.ts";
 import type {
   DestinationState,
   DestinationStatus,
   Progress,
 } from "./events.ts";
-
-import type { Links } from "../transport/links.ts";
+import { Missed } from "./missed.ts";
+import { Patience } from "./patience.ts";
+import { policyOf } from "./policy.ts";
 import { reportPlan } from "./preview.ts";
 import type { RunOptions } from "./run_options.ts";
-import { Session } from "../sync/session.ts";
-import type { Source } from "../source/source.ts";
 import { describeSource } from "./source_id.ts";
-import type { Tally } from "../sync/tally.ts";
+import { Standby } from "./standby.ts";
 
-export type Mode = "watch" | "once" | "verify";
+export type Purpose = "watch" | "once" | "verify";
 
 const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 4000;
-/** A single pass whose link drops is taken up again so many times. */
-const MAX_DROPS = 3;
 /** How long a receiver is given to clean up after unfinished work. */
 const CLOSE_MS = 700;
-/** While offline, paths are only counted, and no further than this. */
-const MAX_COUNTED = 100_000;
 
 /** What a destination shares with the others of its project. */
 export interface ProjectContext {
@@ -46,79 +47,109 @@ export interface ProjectContext {
   onProgress(): void;
 }
 
+/** A source under one configuration. */
+export interface Round {
+  source: Source;
+  config: ProjectConfig;
+  purpose: Purpose;
+}
+
+/** A session that has passed the guards, and the signal of its end. */
+interface Connection {
+  session: Session;
+  signal: AbortSignal;
+}
+
 /** One destination of a project, through all its connections. It goes at its own pace. */
 export class Destination {
   /** The exit code, once it has given up or a single pass is over. */
   outcome: ExitCode | null = null;
+  readonly actions = new Actions();
+  readonly admission: Admission;
+  readonly burst = new DeletionBurst();
   readonly #sender = crypto.randomUUID();
   readonly #wakeUp = new Condition();
-  readonly #actions = new Actions();
-  readonly #admission: Admission;
-  /** Paths that changed with no session to take them, and changes that no comparison could find again. */
-  readonly #missed = new Set<string>();
-  readonly #unstamped = new Map<string, Change>();
+  readonly #missed = new Missed();
+  readonly #standby = new Standby((notice) => {
+    if (notice) this.#tell("notice", notice);
+    this.#wakeUp.notify();
+  });
   #source: Source | null = null;
-  #session: Session | null = null;
+  #connection: Connection | null = null;
   #trouble:
     | { state: "offline" | "halted"; reason: string; isRefusal: boolean }
     | null = null;
   #upload: Progress | null = null;
   #told = "";
-  #checksWanted = 0;
   #lastLatencyMs: number | null = null;
   #hasSynced = false;
+  /** Of the last try: whether it reached a receiver, and what it left to send if it got as far as sending. */
+  #wasReached = false;
+  #remaining: number | null = null;
 
   constructor(
     readonly config: DestinationConfig,
     private readonly context: ProjectContext,
+    hasYes: boolean,
   ) {
-    this.#admission = new Admission(config.target, context.options);
+    this.admission = new Admission(config.target, hasYes, context.options);
   }
 
   get #state(): DestinationState {
-    const session = this.#session;
     if (this.#trouble) return this.#trouble.state;
-    if (this.context.isPaused() || session?.isHeld) return "paused";
-    return !session
-      ? "connecting"
-      : session.isCaughtUp
-      ? "watching"
-      : "syncing";
+    if (this.context.isPaused() || this.#standby.isOn) return "paused";
+    if (!this.#connection) return "connecting";
+    return this.#connection.session.isCaughtUp ? "watching" : "syncing";
   }
 
   status(): DestinationStatus {
+    const session = this.#connection?.session;
     const unsent = this.#hasSynced
-      ? this.#missed.size
+      ? this.#missed.paths.size
       : this.#source?.tree.size ?? 0;
+    const failure = session?.failure;
     return {
       target: this.config.target,
       state: this.#state,
-      pending: this.#session?.pending ??
-        (this.outcome === Exit.ok ? 0 : unsent),
-      lastError: this.#trouble?.reason ?? this.#session?.failure ??
+      pending: session?.pending ?? (this.outcome === Exit.ok ? 0 : unsent),
+      lastError: this.#trouble?.reason ?? failure?.message ??
         this.#source?.problems.example ?? null,
-      refused: this.#trouble?.isRefusal ?? false,
+      refused: this.#trouble?.isRefusal ?? failure?.kind === "guard",
       lastLatencyMs: this.#lastLatencyMs,
-      progress: this.#session?.progress ?? this.#upload,
+      progress: session?.progress ?? this.#upload,
     };
   }
 
-  /** Asks for a comparison of everything. The result says, once that has landed, whether all is well. */
-  check(): () => boolean | null {
-    const wanted = ++this.#checksWanted;
-    this.#wakeUp.notify();
-    return () => {
-      const session = this.#session;
-      if (this.outcome !== null) return this.outcome === Exit.ok;
-      return session?.isCaughtUp && session.checked >= wanted
-        ? session.failure === null
-        : null;
-    };
+  /**
+   * Resolves, when all that the source has published is here or has failed, to whether all is well. It waits
+   * for a connection, and first compares everything.
+   */
+  async flush(signal: AbortSignal): Promise<boolean> {
+    while (true) {
+      await this.#wakeUp.until(
+        () =>
+          this.outcome !== null || this.#connection?.signal.aborted === false,
+        signal,
+      );
+      if (!this.#connection || this.outcome !== null) {
+        return this.outcome === Exit.ok;
+      }
+      const { session } = this.#connection;
+      session.compareAll(true);
+      const either = AbortSignal.any([signal, this.#connection.signal]);
+      const [passed] = await Promise.allSettled([
+        unlessAborted(session.barrier(), either),
+      ]);
+      signal.throwIfAborted();
+      if (passed.status === "rejected") continue;
+      this.burst.end();
+      return session.failure === null;
+    }
   }
 
   get isIdle(): boolean {
     return this.outcome !== null ||
-      (this.#session?.isCaughtUp ?? false) && !this.#actions.isRunning;
+      (this.#connection?.session.isCaughtUp ?? false) && this.actions.isIdle;
   }
 
   /** Takes note of a pause or its end. */
@@ -127,9 +158,8 @@ export class Destination {
     this.#tellState();
   }
 
-  /** Shows it as halted for the project's own reason, until it is run again. */
-  halt(reason: string): void {
-    this.#setTrouble("halted", reason, true);
+  #tell(type: "notice" | "error", message: string): void {
+    this.context.options.report({ type, target: this.config.target, message });
   }
 
   #setTrouble(
@@ -156,61 +186,92 @@ export class Destination {
     this.context.onProgress();
   }
 
+  /** While there is no source: undoes what its removal deleted, and shows it as halted until it is run again. */
+  async halt(reason: string | null, signal: AbortSignal): Promise<void> {
+    const backoff = new Backoff(FIRST_RETRY_MS, MAX_RETRY_MS);
+    while (!signal.aborted) {
+      const [tried] = await Promise.allSettled([this.#putBack(signal)]);
+      if (reason === null) {
+        if (tried.status === "fulfilled") return;
+        return this.#tell(
+          "error",
+          `what was deleted cannot be put back: ${
+            describeError(tried.reason)
+          }. See "sicksync trash list --deleted"`,
+        );
+      }
+      this.#setTrouble("halted", reason, true);
+      if (!this.burst.isOwed) return;
+      await Promise.allSettled([sleep(backoff.next(), signal)]);
+    }
+  }
+
+  async #putBack(signal: AbortSignal): Promise<void> {
+    if (!this.burst.isOwed) return;
+    const channel = await this.#openChannel(signal);
+    try {
+      const events = await unlessAborted(this.burst.putBack(channel), signal);
+      for (const { type, message } of events) this.#tell(type, message);
+    } finally {
+      await Promise.race([channel.close(), sleep(CLOSE_MS)]);
+    }
+  }
+
   /** Syncs a source until there is an `outcome` or the source's signal aborts. Never rejects. */
-  async run(source: Source<ProjectConfig>, mode: Mode): Promise<void> {
-    const { signal } = source;
+  async run(round: Round): Promise<void> {
+    const { source, source: { signal }, purpose } = round;
     this.#source = source;
     this.outcome = this.#trouble = null;
     this.#tellState();
-    source.subscribe((change) => this.#note(change), signal);
-    let delay = FIRST_RETRY_MS;
-    for (let drops = 0; this.outcome === null && !signal.aborted;) {
+    source.subscribe(
+      (change) =>
+        change && this.#missed.note(change, this.#connection !== null),
+      signal,
+    );
+    const backoff = new Backoff(FIRST_RETRY_MS, MAX_RETRY_MS);
+    const patience = purpose === "watch" ? null : new Patience();
+    while (this.outcome === null && !signal.aborted) {
       const startedAt = performance.now();
       try {
-        this.outcome = await this.#attempt(source, mode);
+        this.outcome = await this.#attempt(round);
       } catch (error) {
         if (signal.aborted) break;
-        const isDrop = this.#admission.wasGranted ||
-          error instanceof CallError && error.kind === "reopen";
-        const mayRetry = mode === "watch" || isDrop && ++drops <= MAX_DROPS;
-        this.outcome = this.#judgeFailure(error, mayRetry);
+        this.outcome = this.#judgeFailure(error, patience);
         if (this.outcome !== null) break;
-        if (performance.now() - startedAt > MAX_RETRY_MS) {
-          delay = FIRST_RETRY_MS;
-        }
-        await Promise.allSettled([sleep(delay, signal)]);
-        delay = Math.min(MAX_RETRY_MS, 2 * delay);
+        if (performance.now() - startedAt > MAX_RETRY_MS) backoff.reset();
+        await Promise.allSettled([sleep(backoff.next(), signal)]);
       }
     }
+    this.#wakeUp.notify();
     this.context.onProgress();
   }
 
-  #note(change: Change | null): void {
-    if (change?.why === "unstamped") this.#unstamped.set(change.path, change);
-    const isOfFolder = change?.before === change?.after;
-    if (
-      change && !isOfFolder && !this.#session && this.#missed.size < MAX_COUNTED
-    ) this.#missed.add(change.path);
-  }
-
-  /** Shows a failure, and returns the exit code unless it is to be tried again. */
-  #judgeFailure(error: unknown, mayRetry: boolean): ExitCode | null {
+  /** Shows a failure, and returns the exit code unless it is to be tried again. A watching client has no `patience` to lose. */
+  #judgeFailure(error: unknown, patience: Patience | null): ExitCode | null {
     const reason = describeError(error);
     if (error instanceof CallError && error.kind === "refused") {
       this.#setTrouble("halted", reason, true);
       // What was fine before may well come back, as a disk that is mounted again does.
-      return mayRetry && this.#admission.wasGranted ? null : Exit.refused;
+      return !patience && this.admission.wasGranted ? null : Exit.refused;
     }
     const isFinal = error instanceof DialError && !error.retry;
     this.#setTrouble(isFinal ? "halted" : "offline", reason, false);
-    return mayRetry && !isFinal ? null : Exit.unsynced;
+    if (isFinal) return Exit.unsynced;
+    if (!patience) return null;
+    const isDrop = this.admission.wasGranted ||
+      this.#wasReached &&
+        !(error instanceof CallError && error.kind === "failed");
+    if (!isDrop) return Exit.unsynced;
+    const verdict = patience.afterTry(this.#remaining);
+    if (verdict === null) return null;
+    this.#tell("error", verdict);
+    return Exit.unsynced;
   }
 
-  /** One channel, from the login to its end. */
-  async #attempt(source: Source<ProjectConfig>, mode: Mode): Promise<ExitCode> {
-    const channel = await this.context.links.open(this.config.host, {
+  #openChannel(signal: AbortSignal): Promise<Channel> {
+    return this.context.links.open(this.config.host, {
       onRoom: () => this.#wakeUp.notify(),
-      onStale: () => void this.check(),
+      onStale: () => this.#connection?.session.compareAll(false),
       onUpload: (bytes, totalBytes) => {
         const startedAt = this.#upload?.startedAt ?? Date.now();
         this.#upload = {
@@ -222,94 +283,126 @@ export class Destination {
           startedAt,
         };
       },
-    }, source.signal).finally(() => this.#upload = null);
+    }, signal).finally(() => this.#upload = null);
+  }
+
+  /** One channel, from the login to its end. */
+  async #attempt(round: Round): Promise<ExitCode> {
+    this.#remaining = null;
+    await this.#putBack(round.source.signal);
+    const channel = await this.#openChannel(round.source.signal);
     const over = new AbortController();
-    const signal = AbortSignal.any([source.signal, channel.lost, over.signal]);
+    const signal = AbortSignal.any([
+      round.source.signal,
+      channel.lost,
+      over.signal,
+    ]);
     try {
-      return await unlessAborted(
-        this.#sync(source, channel, mode, signal),
-        signal,
-      );
+      return await unlessAborted(this.#sync(round, channel, signal), signal);
     } finally {
-      const wasBusy = !this.isIdle && this.#session !== null;
+      const session = this.#connection?.session;
+      const wasBusy = session && !this.isIdle;
+      this.#remaining = session?.remaining ?? null;
+      for (const path of session?.unconfirmed() ?? []) {
+        this.#missed.unconfirmed.add(path);
+      }
       over.abort();
-      this.#session = null;
+      this.#connection = null;
       const closing = channel.close();
       if (wasBusy) await Promise.race([closing, sleep(CLOSE_MS)]);
     }
   }
 
   async #sync(
-    source: Source<ProjectConfig>,
+    round: Round,
     channel: Channel,
-    mode: Mode,
     signal: AbortSignal,
   ): Promise<ExitCode> {
-    const { options } = this.context;
+    const { source, config, purpose } = round;
+    const { admission, context: { options } } = this;
     const { target, path } = this.config;
-    const readOnly = mode === "verify" || options.dryRun;
-    const opened = await channel.call("open", {
+    const readOnly = purpose === "verify" || options.dryRun;
+    const policy = policyOf(config);
+    const request: Args<"open"> = {
       root: path,
-      source: describeSource(source.root, source.tree.root.identity),
+      source: describeSource(source.root, source.rootStat),
       sender: this.#sender,
       readOnly,
-      mayDelete: source.config.delete,
-    }).catch((error) => rethrowFor(`${path} cannot be opened`, error));
+      policy,
+    };
+    const opened = await channel.call("open", request)
+      .catch((error) => rethrowFor(`${path} cannot be opened`, error));
+    this.#wasReached = true;
     await source.ready;
-    const onWait = mode === "watch"
-      ? (reason: string): void => this.halt(reason)
-      : null;
-    if (!readOnly) {
-      await this.#admission.checkSource(source, opened, signal, onWait);
+    if (!readOnly && policy.deletes) {
+      const onWait = (reason: string): void =>
+        this.#setTrouble("halted", reason, true);
+      await admission.checkSource(
+        source,
+        opened,
+        signal,
+        purpose === "watch" ? onWait : null,
+      );
     }
 
     const finished = Promise.withResolvers<ExitCode>();
-    const session = this.#newSession(
-      source,
-      channel,
-      signal,
-      (code) => mode === "once" && finished.resolve(code),
-    );
-    const checksum = mode === "verify" || options.checksum && !this.#hasSynced;
-    const plan = await session.survey(checksum, !readOnly);
+    const onIdle = (code: ExitCode): void =>
+      void (purpose === "once" && finished.resolve(code));
+    const session = this.#newSession(round, channel, request, signal, onIdle);
+    const plan = await session.survey({
+      // A reconnect is nobody's request to clear the destination of what was made there.
+      strays: !this.#hasSynced || !opened.known?.coversStrays,
+      checksum: purpose === "verify" || options.checksum && !this.#hasSynced,
+      findMoves: !readOnly,
+      acceptsLosses: admission.isForced,
+      unconfirmed: this.#missed.unconfirmed,
+    });
     if (readOnly) {
       return reportPlan(
         plan,
         source,
         target,
-        mode === "verify" ? "verify" : "dry run",
+        purpose === "verify" ? "verify" : "dry run",
         options.report,
       );
     }
 
-    await this.#admission.checkPlan(plan, opened, signal);
-    await channel.call("accept", { mode: source.tree.root.mode })
+    await admission.checkPlan(plan, opened, signal);
+    const coversStrays = policy.deletesStrays &&
+      (policy.deletes || (opened.known?.coversStrays ?? false));
+    await channel.call("accept", { mode: source.tree.root.mode, coversStrays })
       .catch((error) =>
         rethrowFor(`${opened.root} cannot be written to`, error)
       );
     signal.throwIfAborted();
-    this.#admission.wasGranted = true;
+    if (opened.wasReplaced) {
+      this.#tell(
+        "notice",
+        `${opened.root} was removed or replaced since the last sync, and is filled anew`,
+      );
+    }
+    admission.wasGranted = true;
     this.#trouble = null;
-    this.#session = session;
-    this.#missed.clear();
-    for (const change of this.#unstamped.values()) {
+    this.#connection = { session, signal };
+    this.#missed.paths.clear();
+    session.start(plan);
+    for (const change of this.#missed.unstamped.values()) {
       if (source.tree.at(change.path) === change.after) session.note(change);
     }
-    this.#tellState();
-    return await Promise.race([session.run(plan), finished.promise]);
+    this.wake();
+    return await Promise.race([session.run(), finished.promise]);
   }
 
   /** `onIdle` is called whenever everything has landed and the actions have run. */
   #newSession(
-    source: Source<ProjectConfig>,
+    { source, config }: Round,
     channel: Channel,
+    request: Args<"open">,
     signal: AbortSignal,
     onIdle: (code: ExitCode) => void,
   ): Session {
-    const { options: { report, verbose }, localTurns } = this.context;
+    const { options, options: { report }, localTurns } = this.context;
     const { target, host } = this.config;
-    const { config } = source;
-    let isComplete = true;
     const stage: Stage = {
       config,
       target,
@@ -318,48 +411,62 @@ export class Destination {
       localTurns,
       signal,
       report,
-      hasLanded: () => session.isCaughtUp && isComplete,
+      hasLanded: () => session.isCaughtUp,
       onRest: () => {
-        const isWell = session.failure === null && source.problems.size === 0 &&
-          !this.#actions.hasFailed;
-        if (session.isCaughtUp && !signal.aborted) {
-          onIdle(isWell ? Exit.ok : Exit.unsynced);
+        const { failure } = session;
+        const isWell = !failure && source.problems.size === 0 &&
+          !this.actions.hasFailed;
+        if (session.isCaughtUp && this.actions.isIdle && !signal.aborted) {
+          onIdle(
+            isWell
+              ? Exit.ok
+              : failure?.kind === "guard"
+              ? Exit.refused
+              : Exit.unsynced,
+          );
         }
         this.context.onProgress();
       },
     };
-    const session: Session = new Session(source, channel, {
+    const sessionHost: SessionHost = {
+      policy: request.policy,
+      collectDelayMs: config.collectDelayMs,
       wakeUp: this.#wakeUp,
-      isPaused: this.context.isPaused,
-      checksWanted: () => this.#checksWanted,
+      now: () => performance.now(),
+      heldFor: () =>
+        this.#standby.check(config.standbyFile) ||
+        (this.context.isPaused() ? Infinity : 0),
+      beforeDeleting: async () => {
+        await options.reloadConfig?.();
+        this.burst.note(request);
+      },
       confirmed: (path, change) => {
-        this.#actions.note(path, config);
-        if (verbose) report({ type: "change", target, change, path });
+        this.actions.note(path, change, config);
+        if (options.verbose) report({ type: "change", target, change, path });
       },
-      tell: (type, message) => report({ type, target, message }),
-      caughtUp: (tally) => {
-        // A batch with a new failure in it has not landed. An old failure does not hold up later batches.
-        if (
-          tally.isIncomplete || tally.changed + tally.deleted > 0 ||
-          session.failure === null
-        ) isComplete = !tally.isIncomplete;
-        this.#caughtUp(tally);
-        this.#actions.proceed(stage);
+      tell: (type, message) => this.#tell(type, message),
+      landed: (tally) => {
+        this.#landed(tally, session);
+        this.actions.proceed(stage);
       },
-    }, signal);
+    };
+    const session: Session = new Session(source, channel, sessionHost, signal);
     return session;
   }
 
-  #caughtUp(tally: Tally): void {
-    const { changed, deleted, bytes, milliseconds, paths } = tally;
+  #landed(tally: Tally, session: Session): void {
+    const { changed, deleted, bytes, paths } = tally;
     const first = !this.#hasSynced;
     this.#hasSynced = true;
-    this.#unstamped.clear();
-    if (changed + deleted > 0 || first && !tally.isIncomplete) {
-      this.#lastLatencyMs = milliseconds;
+    if (session.pending === 0) this.#missed.clear();
+    if (changed + deleted > 0 || first && !session.failure) {
+      const milliseconds = this.#lastLatencyMs = tally.milliseconds(
+        performance.now(),
+      );
+      const { target } = this.config;
       this.context.options.report({
         type: "synced",
-        target: this.config.target,
+        target,
         first,
         changed,
         deleted,

@@ -68,6 +68,8 @@ export interface FirstContact {
   target: string;
   /** The destination's root, resolved on its machine. */
   root: string;
+  /** `replaced`: another folder was there before. `deleting`: earlier runs left strays alone. Default: `new`. */
+  occasion?: "new" | "replaced" | "deleting";
   deletes: number;
   overwrites: number;
   /** Some of the paths. */

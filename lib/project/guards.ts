@@ -5,20 +5,27 @@ import type { Plan } from "../sync/plan.ts";
 
 const EXAMPLES = 8;
 
-/** What a first sync would delete or overwrite, or null for nothing. Equal content does not count. */
+/**
+ * What a plan would destroy that the user has not been shown, or null for nothing. At a first contact that is
+ * all that it deletes or overwrites. After runs that left strays alone, it is the strays. Equal content never counts.
+ */
 export function firstContact(
   plan: Plan,
   target: string,
-  root: string,
+  { root, known, wasReplaced }: Reply<"open">,
 ): FirstContact | null {
   const contact: FirstContact = {
     target,
     root,
+    occasion: known ? "deleting" : wasReplaced ? "replaced" : "new",
     deletes: 0,
     overwrites: 0,
     examples: [],
   };
-  for (const { path, difference } of plan.findings) {
+  for (const { path, difference, job } of plan.findings) {
+    if (known && (known.coversStrays || job.do !== "remove" || !job.isStray)) {
+      continue;
+    }
     if (difference === "extra") contact.deletes++;
     else if (difference === "content" || difference === "type") {
       contact.overwrites++;
@@ -29,10 +36,17 @@ export function firstContact(
 }
 
 export function describeFirstContact(
-  { root, deletes, overwrites, examples }: FirstContact,
+  { root, occasion = "new", deletes, overwrites, examples }: FirstContact,
 ): string {
   const more = deletes + overwrites > examples.length ? ", ..." : "";
-  return `the first sync to ${root} would delete ${deletes} and overwrite ${overwrites} of the entries there ` +
+  const subject = {
+    new: `the first sync to ${root}`,
+    replaced:
+      `${root} was replaced by another folder since the last sync. The first sync to this one`,
+    deleting:
+      `earlier syncs left alone what only ${root} has. The first sync that mirrors it`,
+  }[occasion];
+  return `${subject} would delete ${deletes} and overwrite ${overwrites} of the entries there ` +
     `(${
       examples.join(", ")
     }${more}), so nothing was changed. Check the path. ` +
@@ -54,6 +68,6 @@ export function isSourceSwapped(
 
 export function describeSwap(source: string, entries: number): string {
   const fullness = entries === 0 ? "empty" : "almost empty";
-  return `the source ${source} is ${fullness}, and not the folder that was synced before, so nothing was deleted. ` +
+  return `the source ${source} is ${fullness}, and not the folder that was synced before, so its copy is kept. ` +
     "Mount or restore it, or run again with --yes to mirror it as it is";
 }

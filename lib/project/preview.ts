@@ -1,6 +1,6 @@
 import { Exit, type ExitCode } from "../system/errors.ts";
 import type { ChangeKind, DifferenceKind, SyncEvent } from "./events.ts";
-import { forEachDifference, type Plan } from "../sync/plan.ts";
+import type { Plan } from "../sync/plan.ts";
 import type { Source } from "../source/source.ts";
 
 const CHANGES: Record<DifferenceKind, ChangeKind> = {
@@ -20,7 +20,7 @@ export function reportPlan(
   report: (event: SyncEvent) => void,
 ): ExitCode {
   let isWell = plan.errors.length + source.problems.size === 0;
-  forEachDifference(plan, source.tree, (path, difference) => {
+  plan.forEachDifference(source.tree, (path, difference) => {
     if (purpose === "dry run") {
       return report({
         type: "change",

@@ -2,9 +2,14 @@ import type { ProjectConfig } from "../config/project_config.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
+import { stateFolder } from "../system/state_folder.ts";
 import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
-import { Destination, type Mode, type ProjectContext } from "./destination.ts";
+import {
+  Destination,
+  type ProjectContext,
+  type Purpose,
+} from "./destination.ts";
 import type { ProjectStatus } from "./events.ts";
 import type { Links } from "../transport/links.ts";
 import type { RunOptions } from "./run_options.ts";
@@ -38,7 +43,7 @@ export class Project {
       isPaused: () => this.#isPaused,
       onProgress: () => this.#wakeUp.notify(),
     };
-    this.#adoptDestinations();
+    this.#adoptDestinations(options.yes);
   }
 
   /** Syncs until `stop`, or until every destination has given up. Throws a UserError for a source that never was. */
@@ -56,19 +61,19 @@ export class Project {
     return this.#start("verify");
   }
 
-  #start(mode: Mode): Promise<ExitCode> {
-    return this.#running ??= this.#run(mode).finally(() => {
+  #start(purpose: Purpose): Promise<ExitCode> {
+    return this.#running ??= this.#run(purpose).finally(() => {
       this.#isOver = true;
       this.#wakeUp.notify();
     });
   }
 
-  async #run(mode: Mode): Promise<ExitCode> {
+  async #run(purpose: Purpose): Promise<ExitCode> {
     while (!this.#stop.signal.aborted) {
       const round = this.#round = new AbortController();
-      this.#adoptDestinations();
-      const rootStat = await this.#awaitSource(mode, round.signal);
-      if (rootStat && await this.#runRound(rootStat, mode, round)) {
+      this.#adoptDestinations(false);
+      const rootStat = await this.#awaitSource(purpose, round.signal);
+      if (rootStat && await this.#runRound(rootStat, purpose, round)) {
         const outcomes = this.#destinations.map(({ outcome }) => outcome);
         return outcomes.includes(Exit.refused)
           ? Exit.refused
@@ -77,11 +82,11 @@ export class Project {
           : Exit.ok;
       }
     }
-    return mode === "watch" ? Exit.ok : Exit.unsynced;
+    return purpose === "watch" ? Exit.ok : Exit.unsynced;
   }
 
   /** Keeps the destinations that the configuration still names, with all that they remember. */
-  #adoptDestinations(): void {
+  #adoptDestinations(hasYes: boolean): void {
     const old = new Map(
       this.#destinations.map((
         destination,
@@ -93,61 +98,75 @@ export class Project {
       ) => [JSON.stringify(config), config]),
     );
     this.#destinations = [...wanted].map(([key, config]) =>
-      old.get(key) ?? new Destination(config, this.#context)
+      old.get(key) ?? new Destination(config, this.#context, hasYes)
     );
   }
 
   /** Null when the round ends first. */
-  async #awaitSource(mode: Mode, signal: AbortSignal): Promise<Stat | null> {
+  async #awaitSource(
+    purpose: Purpose,
+    signal: AbortSignal,
+  ): Promise<Stat | null> {
     const { source } = this.config;
-    while (!signal.aborted) {
-      const stat = sourceRootStat(source);
-      if (stat) return stat;
-      if (!isRemembered(source)) throw noSuchSource(source);
-      const error = new UserError(
-        `the source ${source} is gone, so nothing was deleted`,
-        "Mount or restore it.",
-        Exit.refused,
-      );
-      if (mode !== "watch") throw error;
-      for (const destination of this.#destinations) {
-        destination.halt(`${error.message}. Syncing resumes when it is back`);
-      }
+    let stat = signal.aborted ? null : sourceRootStat(source);
+    if (stat || signal.aborted) return stat;
+    if (!isRemembered(source)) throw noSuchSource(source);
+    const gone = `the source ${source} is gone, so its copy is kept`;
+    const reason = purpose === "watch"
+      ? `${gone}. Syncing resumes when it is back`
+      : null;
+    const back = new AbortController();
+    const waiting = AbortSignal.any([signal, back.signal]);
+    const halting = Promise.all(
+      this.#destinations.map((each) => each.halt(reason, waiting)),
+    );
+    while (purpose === "watch" && !signal.aborted && !stat) {
       await Promise.allSettled([sleep(SOURCE_POLL_MS, signal)]);
+      if ((stat = sourceRootStat(source))) back.abort();
     }
-    return null;
+    await halting;
+    if (purpose !== "watch") {
+      throw new UserError(gone, "Mount or restore it.", Exit.refused);
+    }
+    return signal.aborted ? null : stat;
   }
 
   /** Returns whether the destinations came to an end of their own. */
   async #runRound(
     rootStat: Stat,
-    mode: Mode,
+    purpose: Purpose,
     round: AbortController,
   ): Promise<boolean> {
     const breakdowns: unknown[] = [];
-    rememberSource(this.config.source);
-    const source = new Source(
-      this.config,
-      rootStat,
-      mode === "watch" ? this.options.monitor : null,
-      round.signal,
-      {
-        report: this.options.report,
-        onLost: (error) => {
-          if (
-            error !== undefined && sourceRootStat(this.config.source)
-          ) breakdowns.push(error);
-          round.abort();
-        },
+    const { config } = this;
+    rememberSource(config.source);
+    const local = config.destinations.filter(({ host }) => !host);
+    const settings = {
+      ...config,
+      path: config.source,
+      outputs: [stateFolder(), ...local.map(({ path }) => path)],
+      monitor: purpose === "watch" ? this.options.monitor : null,
+    };
+    const source = new Source(settings, rootStat, round.signal, {
+      report: this.options.report,
+      onLost: (error) => {
+        if (round.signal.aborted) return;
+        if (error !== undefined && sourceRootStat(config.source)) {
+          breakdowns.push(error);
+        }
+        for (const { burst } of this.#destinations) burst.noteSourceLost();
+        round.abort();
       },
-    );
+    });
     this.#source = source;
     source.subscribe(
       (change) => change === null && this.#wakeUp.notify(),
       round.signal,
     );
     await Promise.all(
-      this.#destinations.map((destination) => destination.run(source, mode)),
+      this.#destinations.map((destination) =>
+        destination.run({ source, config, purpose })
+      ),
     );
     const wasCut = round.signal.aborted;
     round.abort();
@@ -189,16 +208,20 @@ export class Project {
     if (!source) return false;
     const either = AbortSignal.any([signal, source.signal]);
     await unlessAborted(source.catchUp(), either);
-    const checks = this.#destinations.map((destination) => destination.check());
-    const results = new Map<number, boolean>();
-    await this.#wakeUp.until(() => {
-      for (const [index, check] of checks.entries()) {
-        const result = results.get(index) ?? check();
-        if (result !== null) results.set(index, result);
-      }
-      return results.size === checks.length;
-    }, either);
-    return ![...results.values()].includes(false) && source.problems.size === 0;
+    const results = await Promise.all(
+      this.#destinations.map((each) => each.flush(either)),
+    );
+    return results.every(Boolean) && source.problems.size === 0;
+  }
+
+  /** Resolves when what has landed so far has had its actions, or the run has ended. */
+  async actionsDone(): Promise<void> {
+    const running = this.#destinations.filter(({ outcome }) =>
+      outcome === null
+    );
+    await Promise.allSettled(
+      running.map(({ actions }) => actions.done(this.#stop.signal)),
+    );
   }
 
   /** Resolves when no change waits anywhere and the actions have ended. */
@@ -236,6 +259,9 @@ export class Project {
     if (!sourceRootStat(config.source) && !isRemembered(config.source)) {
       throw noSuchSource(config.source);
     }
+    if (scopeOf(config) !== scopeOf(this.config)) {
+      for (const { admission } of this.#destinations) admission.hasYes = false;
+    }
     this.config = config;
     const round = this.#round;
     round.abort();
@@ -250,6 +276,15 @@ export class Project {
     this.#round.abort();
     await Promise.allSettled([this.#running]);
   }
+}
+
+/** What decides which files a sync would destroy. A yes was given for these as they were. */
+function scopeOf(config: ProjectConfig): string {
+  const { excludes, rsyncRules, clsyncRules, useGitignore } = config.rules;
+  const rules = [excludes, rsyncRules, clsyncRules].map((list) =>
+    list.map(({ text }) => text)
+  );
+  return JSON.stringify([config.source, config.delete, rules, useGitignore]);
 }
 
 function noSuchSource(source: string): UserError {

@@ -12,6 +12,8 @@ export interface RunOptions {
   verbose: boolean;
   monitor: MonitorKind;
   report(event: SyncEvent): void;
+  /** Takes up a configuration that has changed since it was last looked at. Absent for a single pass. */
+  reloadConfig?(): Promise<void>;
   /** Asks whether to go ahead. Absent without a terminal, which counts as no. */
   confirm?(contact: FirstContact): Promise<boolean>;
 }

@@ -1,21 +1,23 @@
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { errorCode } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
-import { stampOfText } from "../tree/stamp.ts";
-import { statOf } from "../tree/stat.ts";
+import { identityOf, stampOfText } from "../tree/stamp.ts";
+import { folderAddress } from "../tree/file_system.ts";
+import { type Stat, statOf } from "../tree/stat.ts";
 import type { Args } from "../wire/methods.ts";
 
 /** How receivers know a source, given its resolved path. A laptop's host name changes, so that is only for people. */
 export function describeSource(
   path: string,
-  identity: number,
+  stat: Stat | null,
 ): Args<"open">["source"] {
   const user = Deno.env.get("USER") ?? Deno.env.get("LOGNAME");
   return {
     id: `${machineId()}:${path}`,
     name: `${user ? `${user}@` : ""}${Deno.hostname()}:${path}`,
     path,
-    identity,
+    identity: stat ? identityOf(stat) : 0,
+    address: stat && folderAddress(path, stat),
   };
 }
 

@@ -9,19 +9,21 @@ import { describeError, errorCode, Exit, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { TEMPORARY_PREFIX } from "../tree/paths.ts";
 import { MAX_LISTED, ProtocolError } from "../wire/limits.ts";
-import type { Endpoint, Kept } from "../wire/methods.ts";
+import type { Args, Endpoint, Kept } from "../wire/methods.ts";
 import type { Links } from "../transport/links.ts";
+import { policyOf } from "./policy.ts";
 import { describeSource } from "./source_id.ts";
 
-/** What a destination's trash holds, oldest first. */
+/** What a destination's trash holds, oldest first; with `deleted`, what it has kept of sicksync's own copies. */
 export function listTrash(
   config: ProjectConfig,
   destination: DestinationConfig,
   links: Links,
+  deleted: boolean,
 ): Promise<Kept[]> {
   return visit(config, destination, links, async (endpoint) => {
     const files: Kept[] = [];
-    await endpoint.call("listTrash", {}, (part) => {
+    await endpoint.call("listTrash", { deleted }, (part) => {
       if (files.push(...part) > MAX_LISTED) {
         throw new ProtocolError(`the trash has more than ${MAX_LISTED} files`);
       }
@@ -35,13 +37,12 @@ export function restoreTrash(
   config: ProjectConfig,
   destination: DestinationConfig,
   links: Links,
-  id: string,
-  path: string,
+  kept: Omit<Args<"readTrash">, "offset">,
   to: string,
 ): Promise<void> {
   return visit(config, destination, links, async (endpoint) => {
     try {
-      await fetchKept(endpoint, id, path, to);
+      await fetchKept(endpoint, kept, to);
     } catch (error) {
       if (errorCode(error) === undefined) throw error;
       const cause = errorCode(error) === "EEXIST"
@@ -58,11 +59,10 @@ export function restoreTrash(
 
 async function fetchKept(
   endpoint: Endpoint,
-  id: string,
-  path: string,
+  kept: Omit<Args<"readTrash">, "offset">,
   to: string,
 ): Promise<void> {
-  let chunk = await endpoint.call("readTrash", { id, path, offset: 0 });
+  let chunk = await endpoint.call("readTrash", { ...kept, offset: 0 });
   Deno.mkdirSync(dirname(to), { recursive: true });
   if (chunk.target !== null) return Deno.symlinkSync(chunk.target, to);
   const temporary = `${dirname(to)}/${TEMPORARY_PREFIX}${crypto.randomUUID()}`;
@@ -75,7 +75,7 @@ async function fetchKept(
     for (let offset = 0; chunk.data.length > 0;) {
       writeAll(file, chunk.data);
       offset += chunk.data.length;
-      chunk = await endpoint.call("readTrash", { id, path, offset });
+      chunk = await endpoint.call("readTrash", { ...kept, offset });
     }
     file.utimeSync(new Date(), new Date(chunk.mtime));
     Deno.chmodSync(temporary, chunk.mode);
@@ -100,13 +100,13 @@ async function visit<T>(
       onUpload: ignore,
     }, new AbortController().signal);
     try {
-      const source = describeSource(resolveLinks(config.source), 0);
+      const source = describeSource(resolveLinks(config.source), null);
       await channel.call("open", {
         root: destination.path,
         source,
         sender: crypto.randomUUID(),
         readOnly: true,
-        mayDelete: false,
+        policy: policyOf(config),
       });
       return await task(channel);
     } finally {

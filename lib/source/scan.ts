@@ -4,6 +4,7 @@ import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import type { TreeObserver } from "../watch/monitor.ts";
 import {
+  Boundary,
   type Change,
   type Entry,
   type Folder,
@@ -12,9 +13,10 @@ import {
   walk,
 } from "../tree/entry.ts";
 import { followLink } from "./follow.ts";
-import { DOUBT_MS, IgnoreFiles } from "./ignore_files.ts";
+import { IgnoreFiles, type Occasion } from "./ignore_files.ts";
 import {
   childOf,
+  fitsSystem,
   IGNORE_FILE,
   nameOf,
   parentOf,
@@ -44,8 +46,8 @@ export interface ScanListener {
   /** Whether a new version of a file may be taken now. If not, the listener refreshes the path later. */
   isSettled(path: string, stat: Stat, previous: Entry | undefined): boolean;
   changed(change: Change): void;
-  /** Asks for a refresh of the path after a while. */
-  lookAgain(path: string, ms: number): void;
+  /** Asks for a refresh of the path. */
+  lookAgain(path: string): void;
   /** Something cannot be synced (`message`), or now can (null). */
   problem(path: string, message: string | null): void;
   notice(path: string, message: string): void;
@@ -64,7 +66,9 @@ type Descent = (slices: Slices) => Promise<void>;
 export class Scanner {
   readonly tree: Tree;
   readonly #device: number;
-  readonly #ignoreFiles: IgnoreFiles;
+  /** A path of up to so many characters is short enough for any system, whatever they are. */
+  readonly #surelyFits: number;
+  readonly ignoreFiles: IgnoreFiles;
 
   constructor(
     rootStat: Stat,
@@ -76,7 +80,11 @@ export class Scanner {
       if (kind === "folder") listener.observer?.leave(path);
     });
     this.#device = rootStat.dev;
-    this.#ignoreFiles = new IgnoreFiles(settings.root, settings.filter);
+    this.#surelyFits = 340 - settings.root.length;
+    this.ignoreFiles = new IgnoreFiles(
+      settings,
+      (path) => listener.lookAgain(path),
+    );
   }
 
   /** Looks at everything. The first scan tells of no changes. */
@@ -103,7 +111,7 @@ export class Scanner {
     // Rules come first: they decide about the other paths.
     for (const path of all) {
       if (nameOf(path) === IGNORE_FILE) {
-        this.#refreshRules(parentOf(path), descents);
+        this.#refreshRules(parentOf(path), "event", descents);
       }
     }
     const look = (path: string, deep: boolean): void => {
@@ -128,17 +136,44 @@ export class Scanner {
     return descents.length > 0 ? this.#descend(descents) : null;
   }
 
+  /**
+   * Looks at the folders above these paths and at their rules, for a deletion that must not rest on what they
+   * were a moment ago. The result is like that of `refresh`.
+   */
+  refreshAbove(paths: Iterable<string>): Promise<void> | null {
+    const descents: Descent[] = [];
+    const seen = new Set<string>();
+    const look = (path: string): void => {
+      if (seen.has(path)) return;
+      seen.add(path);
+      if (path !== "") {
+        look(parentOf(path));
+        const parent = this.tree.at(parentOf(path));
+        if (
+          parent?.kind !== "folder" || parent.opaque ||
+          !parent.children.has(nameOf(path))
+        ) return;
+        const descent = this.#visit(parent, path, nameOf(path), "each", false);
+        if (descent) descents.push(descent);
+      }
+      this.#refreshRules(path, "sweep", descents);
+    };
+    for (const path of paths) look(parentOf(path));
+    return descents.length > 0 ? this.#descend(descents) : null;
+  }
+
   async #descend(descents: Descent[]): Promise<void> {
     const slices = new Slices(this.settings.signal);
     for (const descent of descents) await descent(slices);
   }
 
-  #refreshRules(path: string, descents: Descent[]): void {
+  #refreshRules(path: string, occasion: Occasion, descents: Descent[]): void {
     const folder = this.tree.at(path);
     if (folder?.kind !== "folder") return;
     let needsReading = true;
     try {
-      needsReading = this.#updateRules(folder, path, "event") || folder.opaque;
+      needsReading = this.#updateRules(folder, path, occasion) ||
+        folder.opaque && occasion === "event";
     } catch {
       // Reading the folder fails the same way, and reports it.
       folder.opaque = true;
@@ -152,15 +187,12 @@ export class Scanner {
   #updateRules(
     folder: Folder,
     path: string,
-    occasion: "new folder" | "event" | "sweep",
+    occasion: Occasion,
   ): boolean {
     if (!this.settings.useGitignore) return false;
-    const outcome = this.#ignoreFiles.update(path, occasion);
-    if (outcome === "doubtful") {
-      this.listener.lookAgain(childOf(path, IGNORE_FILE), DOUBT_MS);
-    }
-    if (outcome === "changed") this.#prune(folder, path);
-    return outcome === "changed";
+    const hasChanged = this.ignoreFiles.update(path, occasion);
+    if (hasChanged) this.#prune(folder, path);
+    return hasChanged;
   }
 
   #prune(folder: Folder, folderPath: string): void {
@@ -188,7 +220,7 @@ export class Scanner {
       this.listener.observer?.enter(path);
       reader = opened.use(new FolderReader(under(this.settings.root, path)));
       const hasRules = reader.names.includes(IGNORE_FILE) ||
-        this.#ignoreFiles.has(path);
+        this.ignoreFiles.has(path);
       if (
         hasRules &&
         this.#updateRules(
@@ -200,7 +232,7 @@ export class Scanner {
         telling = "unsure";
       }
     } catch (error) {
-      if (isMissing(error)) return this.listener.lookAgain(path, 0);
+      if (isMissing(error)) return this.listener.lookAgain(path);
       folder.opaque = true;
       return this.listener.problem(
         path,
@@ -278,13 +310,20 @@ export class Scanner {
     const { filter } = this.settings;
     const before = parent.children.get(name);
     let stat: Stat | null;
+    let isFollowed: boolean;
     try {
-      stat = this.#follow(
-        path,
-        listedBy
-          ? listedBy.stat(name)
-          : statOf(under(this.settings.root, path)),
-      );
+      const own = listedBy
+        ? listedBy.stat(name)
+        : statOf(under(this.settings.root, path));
+      // A listing finds what no later call could open. Short paths are spared the count.
+      if (
+        own && path.length > this.#surelyFits &&
+        !fitsSystem(under(this.settings.root, path))
+      ) {
+        throw Object.assign(new Error(), { code: "ENAMETOOLONG" });
+      }
+      stat = this.#follow(path, own);
+      isFollowed = stat !== own;
       if (
         stat && !listedBy &&
         isOtherSpelling(under(this.settings.root, path), stat)
@@ -304,7 +343,8 @@ export class Scanner {
     }
     if (stat && this.#takesPart(path, stat, before)) {
       if (stat.kind === "folder") {
-        return this.#visitFolder(parent, path, name, stat, telling, deep);
+        const boundary = isFollowed ? Boundary.link : this.#mountAt(path, stat);
+        return this.#visitFolder(parent, path, stat, boundary, telling, deep);
       }
       if (
         stat.kind === "file" && !this.listener.isSettled(path, stat, before)
@@ -312,10 +352,12 @@ export class Scanner {
       this.listener.problem(path, null);
       const after = leafOf(stat);
       this.tree.put(parent, path, name, after);
-      this.#tell({ path, before, after }, telling);
+      const why = boundaryOf(before) === Boundary.none ? undefined : "swapped";
+      this.#tell({ path, before, after, why }, telling);
     } else {
       this.listener.problem(path, null);
-      if (before) this.#drop(parent, path);
+      const why = boundaryOf(before) === Boundary.mount ? "swapped" : undefined;
+      if (before) this.#drop(parent, path, why);
     }
     return null;
   }
@@ -363,30 +405,45 @@ export class Scanner {
     return stat;
   }
 
+  #mountAt(path: string, stat: Stat): Boundary {
+    const isMountPoint = stat.isMountPoint ??
+      stat.dev !== statOf(under(this.settings.root, parentOf(path)), true)?.dev;
+    return isMountPoint ? Boundary.mount : Boundary.none;
+  }
+
   #visitFolder(
     parent: Folder,
     path: string,
-    name: string,
     stat: Stat,
+    boundary: Boundary,
     telling: Telling,
     deep: boolean,
   ): Descent | null {
+    const name = nameOf(path);
     const before = parent.children.get(name);
     const isMountPoint = this.settings.oneFileSystem &&
       stat.dev !== this.#device;
     if (isMountPoint) this.listener.observer?.passOver(path, "excluded folder");
-    if (before?.kind !== "folder") {
-      const after = folderOf(stat);
+    const isOther = before?.identity !== identityOf(stat);
+    // What a mount or a link no longer shows has not been deleted, so it is not dropped entry by entry.
+    const isSwapped = before?.kind === "folder" && isOther &&
+      (before.boundary !== Boundary.none || boundary !== Boundary.none);
+    if (before?.kind !== "folder" || isSwapped) {
+      const after = folderOf(stat, boundary);
+      const change: Change = {
+        path,
+        before,
+        after,
+        why: isSwapped ? "swapped" : undefined,
+      };
       after.opaque = isMountPoint;
       this.tree.put(parent, path, name, after);
+      if (isSwapped) this.#tell(change, telling);
       return async (slices) => {
         if (!isMountPoint) await this.#read(after, path, "none", slices);
-        if (this.tree.at(path) === after) {
-          this.#tell({ path, before, after }, telling);
-        }
+        if (this.tree.at(path) === after) this.#tell(change, telling);
       };
     }
-    const isOther = before.identity !== identityOf(stat);
     const mayHaveClosed = before.mode !== (stat.mode & PERMISSIONS);
     if (isOther) {
       walk(
@@ -396,8 +453,8 @@ export class Scanner {
           kind === "folder" && this.listener.observer?.leave(each),
       );
     }
-    if (isOther || before.stamp !== stampOf(stat)) {
-      Object.assign(before, folderOf(stat), {
+    if (isOther || before.stamp !== stampOf(stat) + boundary) {
+      Object.assign(before, folderOf(stat, boundary), {
         children: before.children,
         opaque: before.opaque,
       });
@@ -420,8 +477,12 @@ export class Scanner {
     );
   }
 
-  #drop(parent: Folder, path: string, why?: "excluded"): void {
+  #drop(parent: Folder, path: string, why?: Change["why"]): void {
     const before = this.tree.remove(parent, path);
     this.listener.changed({ path, before, after: undefined, why });
   }
+}
+
+function boundaryOf(entry: Entry | undefined): Boundary {
+  return entry?.kind === "folder" ? entry.boundary : Boundary.none;
 }

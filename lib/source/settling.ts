@@ -49,7 +49,9 @@ interface Hold {
   seenAt: number;
   heldAt: number;
   size: number;
-  isGrowing: boolean;
+  /** Since when it has done nothing but grow, and for how long it must to count as a log. */
+  growsSince: number;
+  logAfterMs: number;
   isOverdue: boolean;
   timer: ReturnType<typeof setTimeout>;
 }
@@ -67,6 +69,8 @@ export class Settling {
     private readonly hooks: {
       lookAgain(path: string): void;
       onOverdue(path: string): void;
+      /** It is about to be taken as it stands. */
+      onGrowing(path: string): void;
     },
   ) {}
 
@@ -110,16 +114,22 @@ export class Settling {
     const isSame = hold?.stamp === stamp;
     const seenAt = isSame ? hold.seenAt : now;
     const heldAt = hold?.heldAt ?? now;
-    const isGrowing = isSame
-      ? hold.isGrowing
-      : hold
-      ? hold.isGrowing && stat.size > hold.size
+    const hasGrown = hold
+      ? isSame || stat.size > hold.size
       : previous?.kind !== "file" || stat.size > previous.size;
+    const growsSince = hasGrown ? hold?.growsSince ?? now : now;
+    // One that has shrunk may be a log that was rotated, but is more likely being written anew.
+    const logAfterMs = hasGrown
+      ? hold?.logAfterMs ?? MAX_GROWING_MS
+      : PATIENCE_MS;
     const rested = Math.max(age, now - seenAt);
-    const impatientWait = isGrowing
-      ? heldAt + MAX_GROWING_MS - now
-      : Math.max(heldAt + PATIENCE_MS - now, SHORT_PAUSE_MS - rested);
-    const wait = Math.min(needed - rested, impatientWait);
+    const logWait = growsSince + logAfterMs - now;
+    if (logWait <= 0) this.hooks.onGrowing(path);
+    const wait = Math.min(
+      needed - rested,
+      logWait,
+      Math.max(heldAt + PATIENCE_MS - now, SHORT_PAUSE_MS - rested),
+    );
     if (wait <= 0) return true;
     const isOverdue = now - heldAt > OVERDUE_MS;
     if (isOverdue) this.hooks.onOverdue(path);
@@ -130,7 +140,8 @@ export class Settling {
       seenAt,
       heldAt,
       size: stat.size,
-      isGrowing,
+      growsSince,
+      logAfterMs,
       isOverdue,
       timer,
     });

@@ -1,17 +1,17 @@
-import type { FilterRules, ProjectFilter } from "../filter/filter.ts";
+import type { Filter, FilterRules, ProjectFilter } from "../filter/filter.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { sleep } from "../system/condition.ts";
 import { nextTurn } from "../system/slices.ts";
-import { stateFolder } from "../system/state_folder.ts";
 import { Turns } from "../system/turns.ts";
-import type { Change } from "../tree/entry.ts";
+import { type Hasher, loadHasher } from "../tree/content_hash.ts";
+import type { Change, Entry } from "../tree/entry.ts";
 import { under } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
 import { isOtherSpelling } from "../tree/spelling.ts";
 import { type ScanListener, Scanner } from "./scan.ts";
-import { identityOf, stampOfText } from "../tree/stamp.ts";
-import { type Stat, statOf } from "../tree/stat.ts";
+import { identityOf } from "../tree/stamp.ts";
+import { clockStep, type Stat, statOf } from "../tree/stat.ts";
 import type { Tree } from "../tree/tree.ts";
 import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
 import { Mask } from "../watch/mask.ts";
@@ -22,6 +22,8 @@ import { Reader, RESTLESS } from "./reader.ts";
 import { Settling, type Writer } from "./settling.ts";
 
 const ROOT_POLL_MS = 1000;
+/** A file that goes this soon after it was written was a temporary one. */
+const TEMPORARY_MS = 1000;
 
 /** How long to wait between two looks at a whole tree, so that they take a few thousandths of a core. */
 export function sweepInterval(entries: number, atLeastMs: number): number {
@@ -29,14 +31,15 @@ export function sweepInterval(entries: number, atLeastMs: number): number {
 }
 
 export interface SourceSettings {
-  source: string;
-  destinations: { host: unknown; path: string }[];
+  /** Absolute. */
+  path: string;
   rules: FilterRules;
-  delete: boolean;
   followSymLinks: boolean;
   oneFileSystem: boolean;
-  standbyFile: string | null;
-  collectDelayMs: number;
+  /** Absolute paths of folders that syncing itself writes to. */
+  outputs: string[];
+  /** With none the tree is scanned once. */
+  monitor: MonitorKind | null;
 }
 
 export interface SourceHooks {
@@ -46,7 +49,7 @@ export interface SourceHooks {
 }
 
 /** One scan and one watcher of one folder, shared by a project's destinations. */
-export class Source<Settings extends SourceSettings = SourceSettings> {
+export class Source {
   /** Absolute and resolved. */
   readonly root: string;
   readonly tree: Tree;
@@ -55,7 +58,7 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
   readonly problems: Problems;
   /** Resolves when the tree has been scanned. */
   readonly ready: Promise<void>;
-  /** On the clock of `performance.now`. */
+  /** When something was last removed that was no passing temporary file, on the clock of `performance.now`. */
   lastRemovalAt = -Infinity;
   readonly flood = new Flood();
   readonly #subscribers = new Set<(change: Change | null) => void>();
@@ -67,62 +70,67 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
   readonly #scans = new Set<Promise<void>>();
   readonly #listener: ScanListener;
   #monitor: Monitor | null = null;
+  #hasher: Hasher | null = null;
   #isScheduled = false;
 
-  /** With no `monitor` the tree is scanned once. Everything ends when the signal aborts. */
+  /** Everything ends when the signal aborts. */
   constructor(
-    readonly config: Settings,
+    readonly settings: SourceSettings,
     readonly rootStat: Stat,
-    monitor: MonitorKind | null,
     readonly signal: AbortSignal,
     private readonly hooks: SourceHooks,
   ) {
-    this.root = Deno.realPathSync(config.source);
-    this.filter = createFilter(config.rules);
+    this.root = Deno.realPathSync(settings.path);
+    this.filter = createFilter(settings.rules);
     this.problems = new Problems(this.root, hooks.report);
-    // Linux stamps files with a clock that steps every 10 ms at most; some file systems keep whole seconds, or two.
-    const tick = rootStat.ctimeNanos === 0 ? 2100 : 12;
+    const tick = clockStep(rootStat);
     this.#settling = new Settling(tick, {
       lookAgain: (path) => this.lookAgain(path),
       onOverdue: (path) => this.problems.set(path, RESTLESS),
+      onGrowing: (path) => this.reader.expectGrowth(path),
     });
     this.#listener = {
       observer: null,
       isSettled: (path, stat, previous) =>
         this.#settling.isSettled(path, stat, previous),
       changed: (change) => this.#publish(change),
-      lookAgain: (path, ms) =>
-        this.#guard(sleep(ms, signal).then(() => this.lookAgain(path))),
+      lookAgain: (path) => this.lookAgain(path),
       problem: (path, message) => this.problems.set(path, message),
       notice: (path, message) => this.problems.notice(path, message),
     };
-    const local = config.destinations.filter(({ host }) => !host).map((
-      { path },
-    ) => path);
     this.#scanner = new Scanner(rootStat, {
       root: this.root,
       filter: this.filter,
-      useGitignore: config.rules.useGitignore,
-      followSymLinks: config.followSymLinks,
-      oneFileSystem: config.oneFileSystem,
-      outputs: [stateFolder(), ...local].map(resolveIfPossible),
+      useGitignore: settings.rules.useGitignore,
+      followSymLinks: settings.followSymLinks,
+      oneFileSystem: settings.oneFileSystem,
+      outputs: settings.outputs.map(resolveIfPossible),
       signal,
     }, this.#listener);
     this.tree = this.#scanner.tree;
-    this.reader = new Reader(
-      this,
-      monitor ? tick : 0,
-      (change) => this.#publish(change),
-    );
+    this.reader = new Reader({
+      root: this.root,
+      tree: this.tree,
+      follow: settings.followSymLinks,
+      clockStep: settings.monitor ? tick : 0,
+      signal,
+      hasher: () => {
+        if (!this.#hasher) throw new Error("the source is not ready");
+        return this.#hasher;
+      },
+      lookAgain: (path) => this.lookAgain(path),
+      publish: (change) => this.#publish(change),
+    });
     signal.addEventListener("abort", () => {
       this.#monitor?.close();
       this.#settling.close();
     });
-    this.ready = this.#start(monitor);
+    this.ready = this.#start(settings.monitor);
     this.#guard(this.ready);
   }
 
   async #start(kind: MonitorKind | null): Promise<void> {
+    this.#hasher = await loadHasher();
     if (kind) {
       const { createMonitor } = await import("../watch/create_monitor.ts");
       this.signal.throwIfAborted();
@@ -192,12 +200,9 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
       this.#settling.size === 0 && this.reader.isAtRest;
   }
 
-  /** A stamp of everything that decides what is left alone at a destination. */
-  get rules(): number {
-    return stampOfText(
-      String(this.filter.fingerprint()),
-      Number(this.config.delete),
-    );
+  /** The rules of ignore files that have gone while this source was watched. */
+  get formerRules(): Filter {
+    return this.#scanner.ignoreFiles.former;
   }
 
   /** The subscriber is given each change, and null when only `isScanning` or `isAtRest` may have changed. */
@@ -214,16 +219,20 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
   }
 
   #publish(change: Change | null): void {
-    if (change) this.flood.note(performance.now());
-    if (change && !change.after && !change.why) {
-      this.lastRemovalAt = this.flood.lastChangeAt;
+    if (change) {
+      const { path, before, after, why } = change;
+      this.flood.note(performance.now());
+      this.reader.noteVersion(path, after?.kind === "file" ? after : null);
+      if (before && !after && !why && isEstablished(before, Date.now())) {
+        this.lastRemovalAt = this.flood.lastChangeAt;
+      }
     }
     for (const subscriber of this.#subscribers) subscriber(change);
   }
 
   /** Whether the root is still the folder that was scanned. If not, the source is lost. */
   isThere(): boolean {
-    const stat = sourceRootStat(this.config.source);
+    const stat = sourceRootStat(this.settings.path);
     if (
       stat && identityOf(stat) === this.tree.root.identity &&
       stat.dev === this.rootStat.dev
@@ -247,6 +256,7 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
   async catchUp(): Promise<void> {
     await this.ready;
     await this.sweep();
+    if (await this.#scanner.ignoreFiles.drain()) await this.sweep();
     await Promise.all(this.#scans);
     await this.#settling.drain(this.signal);
     await this.reader.drain();
@@ -300,6 +310,14 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
     return this.#monitor?.reportsClose && !mayBeChmod ? "open" : "unknown";
   }
 
+  /** Takes a fresh look at the root, and at the folders and rules above these paths. False when the root is lost. */
+  refreshAbove(paths: Iterable<string>): boolean {
+    if (!this.isThere()) return false;
+    const scan = this.#scanner.refreshAbove(paths);
+    if (scan) this.#track(scan);
+    return true;
+  }
+
   /** The last word before a deletion, taken from the disk. `unsure`: something is there that is not settled yet. */
   judgeRemoval(path: string, isFolder: boolean): "remove" | "keep" | "unsure" {
     if (this.tree.at(path) || this.filter.excludes(path, isFolder)) {
@@ -326,6 +344,12 @@ export class Source<Settings extends SourceSettings = SourceSettings> {
     this.lookAgain(next);
     return "unsure";
   }
+}
+
+function isEstablished(entry: Entry, now: number): boolean {
+  return entry.kind === "folder"
+    ? entry.children.values().some((child) => isEstablished(child, now))
+    : now - entry.mtime > TEMPORARY_MS;
 }
 
 /** Null when there is no folder to be reached at the path. */

@@ -1,21 +1,47 @@
+import {
+  decide,
+  type Decision,
+  hashOf,
+  type Ownership,
+  type Policy,
+  type Version,
+} from "../sync/decide.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
-import { childOf, nameOf, parentOf, under } from "../tree/paths.ts";
+import {
+  childOf,
+  nameOf,
+  parentOf,
+  TEMPORARY_PREFIX,
+  under,
+} from "../tree/paths.ts";
+import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Applied, Result } from "../wire/methods.ts";
 import { assertNoCollision } from "./collisions.ts";
+import type { DeletedFiles } from "./deleted.ts";
 import { Folders, type OpenFolder } from "./folders.ts";
 import type { Ledger } from "./ledger.ts";
-import { isOurs } from "./records.ts";
+import { readHash } from "./read_hash.ts";
+import { assertSameRoot } from "./recognize.ts";
+import { baselineOf, isSealed, versionOf } from "./records.ts";
 import type { Root } from "./root.ts";
 import type { Trash } from "./trash.ts";
+
+const EXAMPLES = 5;
+/** A batch of no more operations is someone saving, as opposed to a copy in bulk. */
+const MAX_SAVES = 64;
+
+const processPrefix = TEMPORARY_PREFIX + crypto.randomUUID().slice(0, 8);
+let lastTemporary = 0;
 
 /** One open destination. */
 export interface Site {
   root: Root;
   ledger: Ledger;
   trash: Trash;
-  mayDelete: boolean;
+  deleted: DeletedFiles;
+  policy: Policy;
   signal: AbortSignal;
 }
 
@@ -25,7 +51,7 @@ export class Batch {
   readonly slices: Slices;
   readonly trashed: Applied["trashed"] = { count: 0, examples: [], folder: "" };
 
-  constructor(readonly site: Site) {
+  constructor(readonly site: Site, readonly isBulk: boolean) {
     this.folders = new Folders(site.root.path, site.ledger);
     this.slices = new Slices(site.signal);
   }
@@ -39,7 +65,10 @@ export class Batch {
   }
 
   /** The absolute path for a temporary file beside `path`, in a folder that is ready for it. */
-  beside(path: string, name: string): string {
+  temporaryBeside(
+    path: string,
+    name = processPrefix + (++lastTemporary).toString(36),
+  ): string {
     this.absolute(path);
     this.folders.make(parentOf(path)).isTouched = true;
     return under(this.site.root.path, childOf(parentOf(path), name));
@@ -49,10 +78,41 @@ export class Batch {
   occupant(parent: OpenFolder, path: string): Stat | null {
     const absolute = this.absolute(path);
     const stat = statOf(absolute);
-    if (stat && !isOurs(parent.record.children.get(nameOf(path)), stat)) {
+    if (stat && !isSealed(parent.record.children.get(nameOf(path)), stat)) {
       assertNoCollision(absolute, stat);
     }
     return stat;
+  }
+
+  /**
+   * Decides on what is really at a path. A sender goes by the baseline or by an earlier look, so this is the
+   * last word. The file is read only where its content could change the answer.
+   */
+  async decide(
+    parent: OpenFolder,
+    path: string,
+    here: Version | null,
+    stat: Stat | null,
+    policy = this.site.policy,
+  ): Promise<Decision> {
+    const baseline = baselineOf(parent.record.children.get(nameOf(path)));
+    const there = stat && versionOf(stat);
+    if (there && hashOf(baseline, there, "there") === UNKNOWN) {
+      const couldEqual = (other: Version | typeof baseline): boolean =>
+        other?.kind === there.kind && other.hash !== UNKNOWN &&
+        (there.kind === "link" || other.size === there.size);
+      if (couldEqual(here) || couldEqual(baseline)) {
+        there.hash = await readHash(this.absolute(path), stat, this.slices);
+      }
+    }
+    return decide(baseline, here, there, policy);
+  }
+
+  /** What was only adopted equals what the source had, and is kept without a word. */
+  noteTrashed(storedAt: string, path: string, owner: Ownership): void {
+    if (owner !== "theirs") return;
+    this.trashed.folder ||= storedAt.slice(0, -path.length - 1);
+    if (this.trashed.count++ < EXAMPLES) this.trashed.examples.push(path);
   }
 }
 
@@ -63,8 +123,8 @@ export function inBatch<Item>(
   step: (batch: Batch, item: Item) => Result | Promise<Result>,
 ): Promise<Applied> {
   return site.ledger.update(async () => {
-    site.root.assertUnchanged();
-    const batch = new Batch(site);
+    await assertSameRoot(site.root, site.ledger.root);
+    const batch = new Batch(site, items.length > MAX_SAVES);
     const exceptions: Applied["exceptions"] = [];
     try {
       for (const [index, item] of items.entries()) {
@@ -76,15 +136,16 @@ export function inBatch<Item>(
           }
         } catch (error) {
           site.signal.throwIfAborted();
-          exceptions.push({
-            index,
-            result: "failed",
-            message: describeFileError(error),
-          });
+          site.deleted.giveWay(error, site.root.stat?.dev);
+          // With a long path in each, a batch of messages would not fit a frame.
+          const message = describeFileError(error).slice(0, 1000);
+          exceptions.push({ index, result: "failed", message });
         }
       }
     } finally {
       batch.folders.close();
+      site.trash.endLot();
+      site.deleted.endLot();
     }
     return {
       exceptions,

@@ -1,10 +1,9 @@
-import { errorCode } from "../system/errors.ts";
+import { ifPermitted } from "../system/file_errors.ts";
 import { isWithin, nameOf, parentOf, under } from "../tree/paths.ts";
-import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import { assertNoCollision } from "./collisions.ts";
 import type { Ledger } from "./ledger.ts";
-import { type FolderRecord, folderRecord } from "./records.ts";
+import { type FolderRecord, folderRecord, MADE_ON_THE_WAY } from "./records.ts";
 
 /** A folder that has been checked and may be written in. */
 export interface OpenFolder {
@@ -45,6 +44,11 @@ export class Folders {
     }
     Deno.mkdirSync(under(this.root, path), { mode: 0o700 });
     this.ledger.remove(parent.record, path);
+    this.ledger.put(
+      parent.record,
+      path,
+      folderRecord({ stamp: MADE_ON_THE_WAY }),
+    );
     parent.isTouched = this.madeParents = true;
     return this.make(path);
   }
@@ -84,7 +88,7 @@ export class Folders {
     this.#open.delete(path);
     const absolute = under(this.root, path);
     const { record, lockedMode } = open;
-    if (open.isTouched && record.stamp !== UNKNOWN) {
+    if (open.isTouched && record.stamp > MADE_ON_THE_WAY) {
       ifPermitted(() =>
         Deno.utimeSync(absolute, new Date(), new Date(record.mtime))
       );
@@ -99,16 +103,5 @@ export class Folders {
     for (const path of [...this.#open.keys()].reverse()) {
       if (isWithin(path, top)) this.leave(path);
     }
-  }
-}
-
-/** For a folder that may be someone else's, whose mode and time only they can set. */
-function ifPermitted(call: () => void): boolean {
-  try {
-    call();
-    return true;
-  } catch (error) {
-    if (errorCode(error) === undefined) throw error;
-    return false;
   }
 }

@@ -17,20 +17,19 @@ import { MAX_FRAME_BYTES } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
 import { openLockFile, whileLocked } from "./lock.ts";
 import {
+  dropRecord,
   type FolderRecord,
   folderRecord,
   type LedgerRecord,
   moveRecord,
+  putMark,
   putRecord,
-  replay,
-  type Replayed,
-  Rows,
-  rowsOf,
 } from "./records.ts";
+import { replay, type Replayed, Rows, rowsOf } from "./rows.ts";
 import { writeAll } from "./write_all.ts";
 
 const FORMAT = "sicksync-ledger";
-const VERSION = 1;
+const VERSION = 2;
 const MAX_PENDING_VALUES = 1000;
 
 const Versioned = v.object({ format: v.literal(FORMAT), version: v.number() });
@@ -39,13 +38,15 @@ const Owner = v.object({
   rootIdentity: v.number(),
   source: v.string(),
   sourceIdentity: v.number(),
+  /** Version 1 did not tell. Its users are not asked again. */
+  coversStrays: v.optional(v.boolean(), true),
 });
-/** Which folder a ledger is about, and which source was synced to it. */
+/** Which folder a ledger is about, which source was synced to it, and what the guards have let through. */
 export type Owner = v.InferOutput<typeof Owner>;
 
 /**
- * What sicksync wrote at one destination: a tree in memory, and a journal that several processes may share.
- * A record counts only while its seal matches the file, so a journal that is old, cut short or damaged makes
+ * The baseline of one destination: a tree in memory, and a journal that several processes may share.
+ * A record counts only while its seal or hash matches the file, so a journal that is old, cut short or damaged makes
  * files look like someone else's, and they are kept. That is why it needs no checksum and no fsync.
  */
 export class Ledger implements Disposable {
@@ -59,6 +60,8 @@ export class Ledger implements Disposable {
   #tally: Replayed = { rows: 0, superseded: 0, wrote: false };
   /** Which file the tree was read from, and how far. */
   #read = { identity: 0, bytes: 0 };
+  #version = VERSION;
+  /** Whether the file holds all of the tree, in the present version, so that rows can be appended. */
   #isInStep = false;
 
   constructor(
@@ -78,21 +81,25 @@ export class Ledger implements Disposable {
     });
   }
 
-  /** Makes this the owner's ledger. What was written for another source, or into another folder, is forgotten. */
-  assign(owner: Owner): Promise<void> {
+  /**
+   * Makes this the owner's ledger, in the present version. What was written for another source is forgotten, and
+   * so is what was written into another folder, unless `formerIdentity` is an earlier identity of this one.
+   */
+  assign(owner: Owner, formerIdentity = owner.rootIdentity): Promise<void> {
     return this.#exclusively(async () => {
-      if (!this.isOf(owner)) this.root = folderRecord();
+      const old = this.owner;
+      if (
+        old?.source !== owner.source ||
+        ![owner.rootIdentity, formerIdentity].includes(old.rootIdentity)
+      ) this.root = folderRecord();
       else if (
-        this.#isInStep && this.owner?.sourceIdentity === owner.sourceIdentity
+        this.#isInStep && old.rootIdentity === owner.rootIdentity &&
+        old.sourceIdentity === owner.sourceIdentity &&
+        old.coversStrays === owner.coversStrays
       ) return;
       this.owner = owner;
       await this.#rewrite();
     });
-  }
-
-  isOf(owner: Owner): boolean {
-    return this.owner?.source === owner.source &&
-      this.owner.rootIdentity === owner.rootIdentity;
   }
 
   /** Runs a task that changes the destination, alone among all processes, and stores what it records. */
@@ -115,8 +122,14 @@ export class Ledger implements Disposable {
     this.#count(putRecord(parent, nameOf(path), record));
   }
 
+  mark(parent: FolderRecord, path: string, rules: number | null): void {
+    if ((parent.marks?.get(nameOf(path)) ?? null) === rules) return;
+    this.#pending.mark(parentOf(path), nameOf(path), rules);
+    this.#count(putMark(parent, nameOf(path), rules));
+  }
+
   remove(parent: FolderRecord, path: string): void {
-    if (!parent.children.delete(nameOf(path))) return;
+    if (!dropRecord(parent, nameOf(path))) return;
     this.#pending.remove(parentOf(path), nameOf(path));
     this.#count(true);
   }
@@ -125,6 +138,8 @@ export class Ledger implements Disposable {
     moveRecord(this.root, from, parent, nameOf(path));
     this.#pending.move(parentOf(path), nameOf(path), from);
     this.#count(true);
+    // One row stands for a whole subtree, which a crash must not leave without its baseline.
+    this.#append();
   }
 
   #count(superseded: boolean): void {
@@ -163,7 +178,8 @@ export class Ledger implements Disposable {
       if (error instanceof CallError) throw error;
       // Damaged from here on. What came before stands, and the next change rewrites the file.
     }
-    this.#isInStep = this.#read.bytes === stat.size;
+    this.#isInStep = this.#read.bytes === stat.size &&
+      this.#version === VERSION;
   }
 
   async #readUpTo(size: number): Promise<void> {
@@ -176,7 +192,12 @@ export class Ledger implements Disposable {
       );
       for (let message; (message = splitter.next(MAX_FRAME_BYTES));) {
         if (this.#read.bytes === 0) this.#readHeader(decodeMessage(message));
-        else replay(this.root, decodeMessage(message), this.#tally);
+        else {replay(
+            this.root,
+            decodeMessage(message),
+            this.#version,
+            this.#tally,
+          );}
         this.#read.bytes += HEADER_BYTES + message.length;
       }
       if (slices.due()) await slices.pause();
@@ -184,13 +205,15 @@ export class Ledger implements Disposable {
   }
 
   #readHeader(header: unknown): void {
-    if (v.parse(Versioned, header).version > VERSION) {
+    const { version } = v.parse(Versioned, header);
+    if (version > VERSION) {
       throw new CallError(
         "refused",
         `${this.#path} was written by a newer sicksync. Upgrade this one`,
       );
     }
     this.owner = v.parse(Owner, header);
+    this.#version = version;
     this.root = folderRecord();
     this.#tally = { rows: 0, superseded: 0, wrote: this.#tally.wrote };
   }
@@ -236,6 +259,8 @@ export class Ledger implements Disposable {
         writeAll(file, encodeFrame(rows.values));
         if (slices.due()) await slices.pause();
       }
+      // A migration replaces a ledger that has long been safe on the disk.
+      if (this.#version !== VERSION) await file.syncData();
     } catch (error) {
       Deno.removeSync(draft);
       throw error;
@@ -245,6 +270,7 @@ export class Ledger implements Disposable {
     this.#switchTo(stat ? identityOf(stat) : 0, stat?.size ?? 0);
     this.#tally.rows -= this.#tally.superseded;
     this.#tally.superseded = 0;
+    this.#version = VERSION;
     this.#isInStep = true;
   }
 

@@ -1,5 +1,4 @@
 import { Condition } from "../system/condition.ts";
-import { errorCode } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import { MAX_LISTED, MAX_TRANSFERS } from "../wire/limits.ts";
@@ -15,11 +14,15 @@ import type {
 import { apply } from "./apply.ts";
 import { inBatch, type Site } from "./batch.ts";
 import { claimRoot } from "./claims.ts";
+import { DeletedFiles } from "./deleted.ts";
 import { Ledger, type Owner } from "./ledger.ts";
-import { countWritten, folderRecord } from "./records.ts";
-import { removeLitter } from "./remove.ts";
+import type { Lots } from "./lots.ts";
+import { putBack } from "./put_back.ts";
+import { assertSameRoot, isRecognized } from "./recognize.ts";
+import { countSynced, folderRecord } from "./records.ts";
 import { Root } from "./root.ts";
 import { Survey } from "./survey.ts";
+import { tidy } from "./tidy.ts";
 import { Transfer } from "./transfer.ts";
 import { Trash } from "./trash.ts";
 
@@ -35,6 +38,8 @@ type Handlers = {
 interface Opened extends Site {
   request: Args<"open">;
   survey: Survey;
+  /** The identity under which the ledger knows this root. */
+  knownAs: number;
   /** Begun at `open`, while the sender is still scanning. */
   firstWalk: Promise<void> | null;
 }
@@ -86,10 +91,10 @@ export class Receiver implements Endpoint {
 
   readonly #handlers: Handlers = {
     open: (request) => this.#open(request),
-    accept: ({ mode }) => this.#accept(mode),
-    inspect: ({ paths, rules }) => this.#inspect(paths, rules),
-    list: ({ folders, rules }, emit) =>
-      this.#site.survey.list(folders, rules, emit).then(() => ({})),
+    accept: (request) => this.#accept(request),
+    inspect: (request) => this.#inspect(request),
+    list: ({ folders, scope }, emit) =>
+      this.#site.survey.list(folders, scope, emit).then(() => ({})),
     hash: ({ paths }) => this.#site.survey.hash(paths),
     apply: ({ operations }) => inBatch(this.#writable, operations, apply),
     begin: (request) => this.#begin(request),
@@ -100,7 +105,8 @@ export class Receiver implements Endpoint {
         this.#end(version.transfer)
       ),
     cancel: ({ transfer }) => this.#end(transfer),
-    tidy: () => this.#tidy(),
+    tidy: () => tidy(this.#writable, this.#site.survey).then(() => ({})),
+    putBack: ({ since }) => putBack(this.#writable, since),
     changed: ({ paths }) => {
       for (const path of paths) {
         if (this.#changed.size < MAX_LISTED) this.#changed.add(path);
@@ -108,14 +114,19 @@ export class Receiver implements Endpoint {
       return {};
     },
     action: (action, emit) => this.#act(action, emit),
-    listTrash: (_, emit) => this.#listTrash(emit),
-    readTrash: ({ id, path, offset }) =>
-      this.#site.trash.read(id, path, offset),
+    listTrash: ({ deleted }, emit) =>
+      this.#listTrash(this.#lots(deleted), emit),
+    readTrash: ({ deleted, id, path, offset }) =>
+      this.#lots(deleted).read(id, path, offset),
   };
 
   get #site(): Opened {
     if (!this.#opened) throw new CallError("reopen", "the channel is not open");
     return this.#opened;
+  }
+
+  #lots(ofDeleted: boolean): Lots {
+    return (ofDeleted ? this.#site.deleted : this.#site.trash).lots;
   }
 
   get #writable(): Opened {
@@ -148,14 +159,15 @@ export class Receiver implements Endpoint {
       new Ledger(`${stateFolder}/ledgers/${root.key}`, signal),
     );
     await ledger.refresh();
-    const owner = ledger.isOf(ownerOf(root, request)) ? ledger.owner : null;
-    if (!owner) ledger.root = folderRecord();
-    const known = owner &&
-      {
-        sourceIdentity: owner.sourceIdentity,
-        entries: countWritten(ledger.root),
-      };
-    const trash = new Trash(`${stateFolder}/trash/${root.key}`, root.path);
+    const former = ledger.owner?.source === source.id ? ledger.owner : null;
+    const isKnown = former !== null && (former.rootIdentity === root.identity ||
+      await isRecognized(root.path, ledger.root));
+    if (!isKnown) ledger.root = folderRecord();
+    const known = !isKnown ? null : {
+      sourceIdentity: former.sourceIdentity,
+      entries: countSynced(ledger.root),
+      coversStrays: former.coversStrays,
+    };
     const survey = new Survey(root, ledger, signal);
     const firstWalk = this.#track(() => survey.walk(""));
     // Its failure belongs to the `inspect` that awaits it, if one comes.
@@ -163,14 +175,20 @@ export class Receiver implements Endpoint {
     this.#opened = {
       root,
       ledger,
-      trash,
+      trash: new Trash(`${stateFolder}/trash/${root.key}`, root.path),
+      deleted: new DeletedFiles(
+        `${stateFolder}/deleted/${root.key}`,
+        root.path,
+      ),
+      knownAs: isKnown ? former.rootIdentity : root.identity,
       survey,
       firstWalk,
       request,
       signal,
-      mayDelete: request.mayDelete,
+      policy: request.policy,
     };
-    return { root: root.path, known };
+    const wasReplaced = former !== null && !isKnown;
+    return { root: root.path, known, wasReplaced, time: Date.now() };
   }
 
   /** Calls that were held up on a dead link must not land after newer ones. */
@@ -183,13 +201,23 @@ export class Receiver implements Endpoint {
     await predecessor?.close(true);
   }
 
-  async #accept(mode: number): Promise<Reply<"accept">> {
-    const { root, ledger, request } = this.#site;
+  async #accept(
+    { mode, coversStrays }: Args<"accept">,
+  ): Promise<Reply<"accept">> {
+    const { root, ledger, request, knownAs } = this.#site;
     if (request.readOnly || this.#isAccepted) {
       throw new CallError("reopen", "the channel cannot be opened for writing");
     }
+    await assertSameRoot(root, ledger.root);
     root.create(mode);
-    await ledger.assign(ownerOf(root, request));
+    const owner: Owner = {
+      root: root.path,
+      rootIdentity: root.identity,
+      source: request.source.id,
+      sourceIdentity: request.source.identity,
+      coversStrays,
+    };
+    await ledger.assign(owner, knownAs);
     this.#isAccepted = true;
     const poll = setInterval(async () => {
       const [result] = await Promise.allSettled([
@@ -202,16 +230,16 @@ export class Receiver implements Endpoint {
     return {};
   }
 
-  async #inspect(paths: string[], rules: number): Promise<Reply<"inspect">> {
+  async #inspect({ paths, scope }: Args<"inspect">): Promise<Reply<"inspect">> {
     const site = this.#site;
     const { firstWalk, survey } = site;
     site.firstWalk = null;
-    site.root.assertUnchanged();
+    await assertSameRoot(site.root, site.ledger.root);
     if (this.#isAccepted && await site.ledger.refresh()) this.onStale();
     const found: Reply<"inspect"> = [];
     for (const path of paths) {
       await (firstWalk ?? survey.walk(path));
-      found.push(survey.describe(path, rules));
+      found.push(survey.describe(path, scope));
     }
     return found;
   }
@@ -242,22 +270,6 @@ export class Receiver implements Endpoint {
     return {};
   }
 
-  async #tidy(): Promise<Reply<"tidy">> {
-    const site = this.#writable;
-    const litter = [...site.survey.litter];
-    site.survey.litter.clear();
-    if (litter.length > 0) {
-      await inBatch(site, litter, removeLitter);
-    }
-    try {
-      site.trash.expire();
-    } catch (error) {
-      // Another process is dropping the same lot, or it is not ours to drop. Keeping it harms nothing.
-      if (errorCode(error) === undefined) throw error;
-    }
-    return {};
-  }
-
   async #act(
     action: Args<"action">,
     emit: PartHandler<"action">,
@@ -279,11 +291,12 @@ export class Receiver implements Endpoint {
   }
 
   async #listTrash(
+    lots: Lots,
     emit: PartHandler<"listTrash">,
   ): Promise<Reply<"listTrash">> {
     const slices = new Slices(this.#stop.signal);
     let part: Kept[] = [];
-    for (const kept of this.#site.trash.list()) {
+    for (const kept of lots.list()) {
       if (slices.due()) await slices.pause();
       if (part.push(kept) < 100) continue;
       await emit(part);
@@ -306,13 +319,4 @@ export class Receiver implements Endpoint {
     );
     this.#resources.dispose();
   }
-}
-
-function ownerOf(root: Root, { source }: Args<"open">): Owner {
-  return {
-    root: root.path,
-    rootIdentity: root.identity ?? 0,
-    source: source.id,
-    sourceIdentity: source.identity,
-  };
 }

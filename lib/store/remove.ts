@@ -1,5 +1,7 @@
-/** Everything that destroys. Whatever sicksync did not write goes to the trash before it is replaced or removed. */
+/** Deleting, one entry at a time. */
+import type { Ownership } from "../sync/decide.ts";
 import { errorCode } from "../system/errors.ts";
+import { ifPermitted } from "../system/file_errors.ts";
 import {
   childOf,
   nameOf,
@@ -8,56 +10,24 @@ import {
   under,
 } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
-import { type Stat, statOf } from "../tree/stat.ts";
+import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Result } from "../wire/methods.ts";
 import type { Batch } from "./batch.ts";
 import { CollisionError } from "./collisions.ts";
+import type { Deletion } from "./deleted.ts";
+import { displace } from "./displace.ts";
 import type { OpenFolder } from "./folders.ts";
-import { isOurs } from "./records.ts";
+import { baselineOf, type LedgerRecord } from "./records.ts";
 
-const EXAMPLES = 5;
+/** The temporary files of large transfers begin with this. They never hold anything but what was sent. */
+export const PARTIAL_PREFIX = `${TEMPORARY_PREFIX}part-`;
 
-/**
- * Makes it safe to rename over `old`. False for a folder with things in it that the sender has to judge.
- * `isEqual` tells whether the old has the content of the new, and so need not be kept.
- */
-export async function makeWay(
+/** Removes a file, a link or an empty folder, if that is the decision on what is there now. */
+export async function remove(
   batch: Batch,
-  parent: OpenFolder,
   path: string,
-  old: Stat,
-  isEqual?: () => boolean,
-): Promise<boolean> {
-  const { site, trashed } = batch;
-  if (old.kind === "folder") {
-    if (site.mayDelete || readFolder(batch.absolute(path)).length === 0) {
-      return await removeFolder(batch, parent, path);
-    }
-    throw new Error(
-      "a folder is in its place, and deleting is turned off. Remove the folder at the destination",
-    );
-  }
-  if (
-    old.kind === "special" ||
-    isOurs(parent.record.children.get(nameOf(path)), old) || holds(isEqual)
-  ) return true;
-  trashed.folder ||= site.trash.newLot();
-  await site.trash.keep(trashed.folder, path, old);
-  if (trashed.count++ < EXAMPLES) trashed.examples.push(path);
-  return true;
-}
-
-/** What cannot be read cannot be shown to be equal. */
-function holds(test?: () => boolean): boolean {
-  try {
-    return test?.() ?? false;
-  } catch {
-    return false;
-  }
-}
-
-export async function remove(batch: Batch, path: string): Promise<Result> {
-  if (!batch.site.mayDelete) throw new Error("deleting is turned off");
+  isStray: boolean,
+): Promise<Result> {
   let parent: OpenFolder | null;
   let stat: Stat | null;
   try {
@@ -71,69 +41,99 @@ export async function remove(batch: Batch, path: string): Promise<Result> {
     throw error;
   }
   if (!parent) return "same";
-  if (stat?.kind === "folder") {
-    return await removeFolder(batch, parent, path) ? "done" : "unsure";
+  if (!stat) {
+    batch.site.ledger.remove(parent.record, path);
+    return "same";
   }
-  if (stat) await removeLeaf(batch, parent, path, stat);
-  else batch.site.ledger.remove(parent.record, path);
-  return stat ? "done" : "same";
+  const policy = { ...batch.site.policy, deletesStrays: isStray };
+  const decision = await batch.decide(parent, path, null, stat, policy);
+  if (decision.do !== "delete") return "unsure";
+  const isGone = stat.kind === "folder"
+    ? await removeEmptyFolder(batch, parent, path, stat)
+    : await removeLeaf(batch, parent, path, stat, decision.takes);
+  return isGone ? "done" : "unsure";
 }
 
+/** False when a folder has come in its place. */
 export async function removeLeaf(
   batch: Batch,
   parent: OpenFolder,
   path: string,
-  stat: Stat,
-): Promise<void> {
-  await makeWay(batch, parent, path, stat);
-  unlink(batch, parent, path);
-}
-
-function unlink(batch: Batch, parent: OpenFolder, path: string): void {
-  Deno.removeSync(under(batch.site.root.path, path));
-  parent.isTouched = true;
-  batch.site.ledger.remove(parent.record, path);
-}
-
-/** Removes what the ledger knows of in a folder, and the folder if that was all. */
-async function removeFolder(
-  batch: Batch,
-  parent: OpenFolder,
-  path: string,
+  old: Stat,
+  owner: Ownership,
 ): Promise<boolean> {
-  const folder = batch.folders.make(path);
-  let isEmpty = true;
-  for (const name of readFolder(batch.absolute(path))) {
-    if (batch.slices.due()) await batch.slices.pause();
-    const kind = folder.record.children.get(name)?.kind;
-    if (name.startsWith(TEMPORARY_PREFIX)) {
-      unlink(batch, folder, childOf(path, name));
-    } else if (kind === undefined || kind === "left") isEmpty = false;
-    else {
-      // A failure here comes up again, under its own path, when the sender has looked at what is left.
-      const result = await remove(batch, childOf(path, name)).catch(() =>
-        "failed"
-      );
-      if (result === "unsure" || result === "failed") isEmpty = false;
-    }
-  }
-  batch.site.signal.throwIfAborted();
-  if (!isEmpty) return false;
-  batch.folders.leave(path);
-  unlink(batch, parent, path);
+  const job = { path, old, owner, draft: null, isDeletion: true };
+  const kept = await displace(batch, job);
+  if (kept === "unsure") return false;
+  noteDeletion(batch, parent, { path, ...kept, folderMode: null });
   return true;
 }
 
+/** False for a folder with anything in it but litter. The sender decides on each of those. */
+export async function removeEmptyFolder(
+  batch: Batch,
+  parent: OpenFolder,
+  path: string,
+  stat: Stat,
+): Promise<boolean> {
+  batch.folders.make(path);
+  const names = readFolder(batch.absolute(path));
+  if (!names.every((name) => name.startsWith(TEMPORARY_PREFIX))) return false;
+  for (const name of names) await dropLitter(batch, childOf(path, name));
+  batch.folders.close(path);
+  try {
+    // With the slash, a file that has come in its place is refused.
+    Deno.removeSync(`${batch.absolute(path)}/`);
+  } catch (error) {
+    if (errorCode(error) === "ENOTEMPTY") return false;
+    throw error;
+  }
+  const folderMode = stat.mode & PERMISSIONS;
+  noteDeletion(batch, parent, { path, storedAt: null, folderMode });
+  return true;
+}
+
+function noteDeletion(
+  { site }: Batch,
+  parent: OpenFolder,
+  deletion: Omit<Deletion, "record">,
+): void {
+  const record = parent.record.children.get(nameOf(deletion.path));
+  site.deleted.note({ ...deletion, record: journalled(record) });
+  site.ledger.remove(parent.record, deletion.path);
+  parent.isTouched = true;
+}
+
+function journalled(record: LedgerRecord | undefined): Deletion["record"] {
+  if (!record || !baselineOf(record)) return null;
+  if (record.kind !== "folder") return record;
+  const { kind, stamp, identity, mode, seal, mtime, boundary } = record;
+  return { kind, stamp, identity, mode, seal, mtime, boundary };
+}
+
 /** Removes a temporary file unless a transfer, in any process, has it locked. */
-export function removeLitter(batch: Batch, path: string): Result {
-  const parent = batch.folders.find(parentOf(path));
+export async function removeLitter(
+  batch: Batch,
+  path: string,
+): Promise<Result> {
   const absolute = under(batch.site.root.path, path);
-  const stat = parent && statOf(absolute);
-  if (!parent || !stat) return "same";
+  const stat = batch.folders.find(parentOf(path)) && statOf(absolute);
+  if (!stat) return "same";
   using file = stat.kind === "file" && stat.mode & 0o400
     ? Deno.openSync(absolute)
     : null;
   if (file && !file.tryLockSync(true)) return "same";
-  unlink(batch, parent, path);
+  await dropLitter(batch, path);
   return "done";
+}
+
+/** A crash may have left a displaced file under the name, so only a transfer's is surely worthless. */
+async function dropLitter(batch: Batch, path: string): Promise<void> {
+  const absolute = under(batch.site.root.path, path);
+  const stat = statOf(absolute);
+  batch.folders.make(parentOf(path)).isTouched = true;
+  const isKept = stat?.kind === "file" &&
+    !nameOf(path).startsWith(PARTIAL_PREFIX) &&
+    await batch.site.deleted.take(absolute, path, stat.size, batch.slices);
+  if (stat && !isKept) ifPermitted(() => Deno.removeSync(absolute));
 }

@@ -9,9 +9,14 @@ import {
   TEMPORARY_PREFIX,
   under,
 } from "../tree/paths.ts";
+import {
+  type FileSystemKind,
+  fileSystemKind,
+  folderAddress,
+} from "../tree/file_system.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
-import { statOf } from "../tree/stat.ts";
+import { type Stat, statOf } from "../tree/stat.ts";
 import { CallError } from "../wire/messages.ts";
 import type { Args } from "../wire/methods.ts";
 
@@ -21,8 +26,9 @@ export class Root {
   readonly path: string;
   /** Names this root's ledger and trash. */
   readonly key: string;
-  /** Null while there is no such folder. */
-  identity: number | null;
+  /** The folder that the guards looked at. Null while there is none. */
+  stat: Stat | null = null;
+  fileSystem: FileSystemKind = "other";
   /** Where the state folder lies in the tree, if it does. */
   readonly #state: string | null;
 
@@ -42,7 +48,7 @@ export class Root {
     const state = resolveLinks(stateFolder);
     this.#state = placeIn(this.path, state);
     const stat = statOf(this.path);
-    this.identity = stat && identityOf(stat);
+    this.take(stat);
     if (stat && stat.kind !== "folder") {
       refuse(
         `${this.path} is not a folder. Move it away, or choose another destination`,
@@ -53,34 +59,34 @@ export class Root {
         `${this.path} is in sicksync's own state folder. Choose another destination`,
       );
     }
-    // The same path on another machine is another folder, with another identity.
-    const twin = overlaps(this.path, source.path) ? statOf(source.path) : null;
-    if (twin && identityOf(twin) === source.identity) {
+    if (
+      isSource(this.path, source) ||
+      overlaps(this.path, source.path) && isSource(source.path, source)
+    ) {
       refuse(
         `the destination ${this.path} overlaps the source ${source.path}. Choose a folder outside it`,
       );
     }
   }
 
+  get identity(): number {
+    return this.stat ? identityOf(this.stat) : 0;
+  }
+
+  /** Takes what is at the path now for the root. */
+  take(stat: Stat | null): void {
+    this.stat = stat;
+    this.fileSystem = fileSystemKind(this.path);
+  }
+
   /** Makes the folder if it is not there. One that is keeps its mode: it may be a home folder, or shared. */
   create(mode: number): void {
-    this.assertUnchanged();
-    if (this.identity !== null) return;
+    if (this.stat) return;
     Deno.mkdirSync(dirname(this.path), { recursive: true });
     Deno.mkdirSync(this.path, { recursive: true, mode: 0o700 });
     const stat = statOf(this.path);
     Deno.chmodSync(this.path, mode | 0o700 | (stat?.mode ?? 0) & 0o2000);
-    this.identity = stat && identityOf(stat);
-  }
-
-  /** Throws when the folder is not the one that the guards looked at. */
-  assertUnchanged(): void {
-    const stat = statOf(this.path);
-    if ((stat && identityOf(stat)) === this.identity) return;
-    throw new CallError(
-      "reopen",
-      `${this.path} was ${stat ? "replaced" : "removed"}`,
-    );
+    this.take(stat);
   }
 
   /** Whether a path is sicksync's own, and so no sender's to read or write. */
@@ -94,6 +100,19 @@ export class Root {
   holdsState(path: string): boolean {
     return this.#state !== null && isWithin(this.#state, path);
   }
+}
+
+/**
+ * Whether a folder of this machine is the source itself. Inode and birth time decide only on a disk that may be
+ * shared, since machines made from one image have them in common too.
+ */
+function isSource(path: string, source: Args<"open">["source"]): boolean {
+  const stat = statOf(path);
+  if (!stat) return false;
+  const address = folderAddress(path, stat);
+  return address !== null && source.address !== null
+    ? address === source.address
+    : path === source.path && identityOf(stat) === source.identity;
 }
 
 function refuse(message: string): never {

@@ -2,9 +2,10 @@ import { errorCode } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import { MAX_TEXT_BYTES } from "../system/text.ts";
-import { hashFile } from "../tree/content_hash.ts";
+import { readWhole } from "../tree/file_reader.ts";
 import {
   childOf,
+  fitsSystem,
   IGNORE_FILE,
   nameOf,
   parentOf,
@@ -12,22 +13,25 @@ import {
   under,
 } from "../tree/paths.ts";
 import { FolderReader, isMangled, readFolder } from "../tree/read_folder.ts";
-import { readWhole } from "../tree/file_reader.ts";
-import {
-  addToDigest,
-  EMPTY_DIGEST,
-  sealOf,
-  stampOfText,
-  UNKNOWN,
-} from "../tree/stamp.ts";
-import { PERMISSIONS, statOf } from "../tree/stat.ts";
-import type { Found, Listing, PartHandler, Reply } from "../wire/methods.ts";
+import { addToDigest, EMPTY_DIGEST, sealOf, UNKNOWN } from "../tree/stamp.ts";
+import { statOf } from "../tree/stat.ts";
+import type {
+  Found,
+  Listing,
+  PartHandler,
+  Reply,
+  Scope,
+} from "../wire/methods.ts";
 import type { Ledger } from "./ledger.ts";
+import { readHash, targetHash } from "./read_hash.ts";
 import {
+  baselineOf,
   type FolderRecord,
-  isOurs,
+  isSealed,
   type LedgerRecord,
   recordAt,
+  type Summary,
+  versionOf,
 } from "./records.ts";
 import { isReachable, type Root } from "./root.ts";
 
@@ -39,15 +43,19 @@ const UNTOUCHABLE: Found = {
   mode: 0,
   size: 0,
   stamp: 0,
-  identity: 0,
+  hash: 0,
   digest: 0,
-  left: null,
+  entries: 0,
+  mark: null,
+  baseline: null,
 };
 
-/** Tells a sender what a destination holds, in the source's own stamps wherever the ledger can vouch for them. */
+/** Tells a sender what a destination holds, beside the baseline. Digests are in the source's own stamps. */
 export class Survey {
   /** Temporary files that were met on the way. */
   readonly litter = new Set<string>();
+  /** Paths that the ledger knows and the disk lacks. */
+  readonly missing = new Set<string>();
 
   constructor(
     private readonly root: Root,
@@ -55,71 +63,97 @@ export class Survey {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** Looks at everything on record below a path, and brings its folders' digests up to date. */
+  /** Looks at everything on record below a path, and brings its folders' summaries up to date. */
   async walk(path: string): Promise<void> {
     const record = recordAt(this.ledger.root, path);
-    if (record?.kind !== "folder" || !isReachable(this.root.path, path)) return;
-    await this.#walk(record, path, new Slices(this.signal));
+    if (record?.kind !== "folder") return;
+    record.summary = null;
+    if (this.#isReachable(path)) {
+      await this.#walk(record, path, new Slices(this.signal));
+    }
+  }
+
+  /** A folder that cannot be looked into has nothing in it as far as can be told. Writing there names the cause. */
+  #isReachable(folder: string): boolean {
+    try {
+      return isReachable(this.root.path, folder);
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+      return false;
+    }
   }
 
   async #walk(
     folder: FolderRecord,
     path: string,
     slices: Slices,
-  ): Promise<void> {
-    let digest = EMPTY_DIGEST;
-    let rules: number | null = null;
+  ): Promise<Summary> {
+    const sum: Summary = {
+      digest: EMPTY_DIGEST,
+      entries: 0,
+      hasStrays: false,
+      rules: null,
+    };
     let isKnown = true;
-    let recorded = 0;
+    let known = 0;
     const noteRules = (stamp: number | null): void => {
-      if (rules !== null && stamp !== null && stamp !== rules) isKnown = false;
-      rules ??= stamp;
+      if (sum.rules !== null && stamp !== null && stamp !== sum.rules) {
+        isKnown = false;
+      }
+      sum.rules ??= stamp;
     };
     try {
       using reader = new FolderReader(under(this.root.path, path));
-      for (const name of this.#namesIn(path, reader.names)) {
+      for (const name of this.#withoutLitter(path, reader.names)) {
         if (slices.due()) await slices.pause();
         const record = folder.children.get(name);
-        if (record) recorded++;
-        if (record?.kind === "left") {
-          noteRules(record.stamp || null);
+        const mark = folder.marks?.get(name);
+        if (record) known++;
+        if (mark !== undefined) {
+          known++;
+          noteRules(mark || null);
           continue;
         }
         const stat = reader.stat(name);
         if (!stat || stat.kind === "special") continue;
         if (!record && this.root.isReserved(childOf(path, name))) continue;
-        let inner = 0;
-        if (record?.kind === "folder" && stat.kind === "folder") {
-          await this.#walk(record, childOf(path, name), slices);
-          noteRules(record.rules);
-          inner = record.digest;
-          if (inner === UNKNOWN) isKnown = false;
+        sum.entries++;
+        if (!record || record.stamp === UNKNOWN) {
+          sum.hasStrays = true;
+          continue;
         }
-        if (record && isOurs(record, stat)) {
-          digest = addToDigest(digest, name, record.stamp, inner);
-        } else isKnown = false;
+        let inner = 0;
+        if (record.kind === "folder" && stat.kind === "folder") {
+          const below = await this.#walk(record, childOf(path, name), slices);
+          noteRules(below.rules);
+          sum.entries += below.entries;
+          sum.hasStrays ||= below.hasStrays;
+          if ((inner = below.digest) === UNKNOWN) isKnown = false;
+        }
+        if (!isSealed(record, stat)) isKnown = false;
+        else sum.digest = addToDigest(sum.digest, name, record.stamp, inner);
       }
-      if (recorded < folder.children.size) this.#forgetMissing(folder, path);
+      if (known < folder.children.size + (folder.marks?.size ?? 0)) {
+        const names = new Set(reader.names);
+        for (
+          const name of [
+            ...folder.children.keys(),
+            ...folder.marks?.keys() ?? [],
+          ]
+        ) {
+          if (!names.has(name)) this.missing.add(childOf(path, name));
+        }
+      }
     } catch (error) {
       // Listing the folder will name the cause.
       if (errorCode(error) === undefined) throw error;
       isKnown = false;
     }
-    folder.digest = isKnown ? digest : UNKNOWN;
-    folder.rules = rules;
+    if (!isKnown) sum.digest = UNKNOWN;
+    return folder.summary = sum;
   }
 
-  #forgetMissing(folder: FolderRecord, path: string): void {
-    const names = new Set(this.#namesIn(path));
-    for (const name of folder.children.keys()) {
-      if (!names.has(name)) folder.children.delete(name);
-    }
-  }
-
-  #namesIn(
-    folder: string,
-    names = readFolder(under(this.root.path, folder)),
-  ): string[] {
+  #withoutLitter(folder: string, names: string[]): string[] {
     return names.filter((name) => {
       if (!name.startsWith(TEMPORARY_PREFIX)) return true;
       this.litter.add(childOf(folder, name));
@@ -128,47 +162,60 @@ export class Survey {
   }
 
   /** What lies at a path, with the digest that the last `walk` left. */
-  describe(path: string, rules: number): Found | null {
-    if (!isReachable(this.root.path, parentOf(path))) return null;
-    return this.#describe(path, recordAt(this.ledger.root, path), rules);
+  describe(path: string, scope: Scope): Found | null {
+    if (!this.#isReachable(parentOf(path))) return null;
+    try {
+      return this.#describe(
+        path,
+        recordAt(this.ledger.root, parentOf(path)),
+        scope,
+      );
+    } catch (error) {
+      if (errorCode(error) === undefined || path === "") throw error;
+      // Something may be there that cannot be looked at. Removing or replacing it names the cause.
+      return {
+        ...UNTOUCHABLE,
+        kind: "file",
+        baseline: baselineOf(recordAt(this.ledger.root, path)),
+      };
+    }
   }
 
   #describe(
     path: string,
-    record: LedgerRecord | undefined,
-    rules: number,
+    parent: LedgerRecord | undefined,
+    scope: Scope,
   ): Found | null {
-    if (this.root.isReserved(path)) return UNTOUCHABLE;
     const absolute = under(this.root.path, path);
+    if (this.root.isReserved(path) || !fitsSystem(absolute)) return UNTOUCHABLE;
+    const name = nameOf(path);
+    const folder = parent?.kind === "folder" ? parent : undefined;
+    const record = path === "" ? this.ledger.root : folder?.children.get(name);
     const stat = statOf(absolute);
-    if (!stat) {
-      return isMangled(nameOf(path)) && record === undefined
-        ? UNTOUCHABLE
+    if (!stat) return isMangled(name) && !record ? UNTOUCHABLE : null;
+    const mark = folder?.marks?.get(name) ?? null;
+    const baseline = baselineOf(record);
+    // A walk passes over a folder that is marked or has no baseline, so its summary would be an old one.
+    const summary =
+      record?.kind === "folder" && mark === null && (baseline || path === "")
+        ? record.summary
         : null;
-    }
-    const ours = record?.kind !== "left" && isOurs(record, stat)
-      ? record
-      : undefined;
-    let digest = UNKNOWN;
-    if (stat.kind === "link") digest = stampOfTarget(absolute);
-    else if (record?.kind === "folder" && (record.rules ?? rules) === rules) {
-      digest = record.digest;
-    }
+    const isCovered = summary &&
+      (summary.rules ?? scope.rules) === scope.rules &&
+      !(scope.strays && summary.hasStrays);
     return {
-      kind: stat.kind,
-      mode: stat.mode & PERMISSIONS,
-      size: stat.size,
-      stamp: ours?.stamp ?? UNKNOWN,
-      identity: ours?.identity ?? 0,
-      digest,
-      left: record?.kind === "left" ? record.stamp : null,
+      ...versionOf(stat, targetHash(absolute, stat)),
+      digest: isCovered ? summary.digest : UNKNOWN,
+      entries: summary?.entries ?? 0,
+      mark,
+      baseline,
     };
   }
 
   /** Gives each folder's entries to `emit`, in one or more parts. */
   async list(
     folders: string[],
-    rules: number,
+    scope: Scope,
     emit: PartHandler<"list">,
   ): Promise<void> {
     const slices = new Slices(this.signal);
@@ -182,15 +229,11 @@ export class Survey {
       let part = newPart();
       try {
         const record = recordAt(this.ledger.root, path);
-        const records = record?.kind === "folder" ? record.children : undefined;
         const isThere = !this.root.isReserved(path) &&
           isReachable(this.root.path, path);
-        for (const name of isThere ? this.#namesIn(path) : []) {
-          const found = this.#describe(
-            childOf(path, name),
-            records?.get(name),
-            rules,
-          );
+        const names = isThere ? readFolder(under(this.root.path, path)) : [];
+        for (const name of this.#withoutLitter(path, names)) {
+          const found = this.#describe(childOf(path, name), record, scope);
           if (found) part.entries.push({ name, ...found });
           if (
             name === IGNORE_FILE && found?.kind === "file" &&
@@ -230,22 +273,19 @@ export class Survey {
       const absolute = under(this.root.path, path);
       const stat = statOf(absolute);
       if (stat?.kind !== "file") return null;
-      return {
-        hash: await hashFile(absolute, stat.size, slices),
-        seal: sealOf(stat),
-      };
+      const hash = await readHash(absolute, stat, slices);
+      const record = recordAt(this.ledger.root, path);
+      // The content has changed behind the seal, which must not vouch for it when the file is replaced.
+      if (
+        record?.kind === "file" && record.hash !== UNKNOWN &&
+        record.hash !== hash
+      ) {
+        record.seal = UNKNOWN;
+      }
+      return { hash, seal: sealOf(stat) };
     } catch (error) {
       if (errorCode(error) === undefined) throw error;
       return null;
     }
-  }
-}
-
-/** `UNKNOWN` for a target that is not UTF-8, which no source can have sent. */
-function stampOfTarget(link: string): number {
-  try {
-    return stampOfText(Deno.readLinkSync(link));
-  } catch {
-    return UNKNOWN;
   }
 }

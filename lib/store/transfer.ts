@@ -5,8 +5,9 @@ import {
   loadHasher,
   readInPieces,
   sameBytes,
+  shortHash,
 } from "../tree/content_hash.ts";
-import { nameOf, TEMPORARY_PREFIX, under } from "../tree/paths.ts";
+import { nameOf, under } from "../tree/paths.ts";
 import { FileReader } from "../tree/file_reader.ts";
 import { stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
@@ -17,16 +18,15 @@ import {
   SUM_BYTES,
 } from "../wire/delta.ts";
 import type { Applied, Args, Piece, Reply } from "../wire/methods.ts";
-import { place } from "./apply.ts";
+import { incomingOf } from "./apply.ts";
 import { inBatch, type Site } from "./batch.ts";
 import { openLockFile } from "./lock.ts";
+import { place } from "./place.ts";
+import { PARTIAL_PREFIX } from "./remove.ts";
 import { writeAll } from "./write_all.ts";
 
-/** Renaming over a file makes ext4 write the new one out first. Past this size that is done off the main thread. */
-const FLUSH_BYTES = 32 << 20;
-
 /**
- * A large file on its way in. It grows beside its target, under a name made from the source's version, so a
+ * A large file on its way in. It grows beside its target, under a name made from the target's, so a
  * transfer that was cut finds its beginning again. Calls run in the order made.
  */
 export class Transfer {
@@ -35,6 +35,8 @@ export class Transfer {
   #temporary = "";
   #file: Deno.FsFile | null = null;
   #size = 0;
+  /** Whether parts are copied from the old file, which may change meanwhile, so that the result has to be checked. */
+  #isAssembled = false;
   #basis: { file: FileReader; size: number } | null = null;
   #failure: unknown = new Error("the transfer is not under way");
 
@@ -48,27 +50,34 @@ export class Transfer {
       const { exceptions } = await inBatch(
         this.site,
         [this.request],
-        (batch, { path, stamp, resume }) => {
+        (batch, { path }) => {
           const open = (name: string): boolean =>
-            this.#open(name, batch.beside(path, name));
-          const resumable = TEMPORARY_PREFIX +
-            stampOfText(nameOf(path), stamp).toString(36);
-          if (!resume || !open(resumable)) {
-            open(TEMPORARY_PREFIX + crypto.randomUUID());
-          }
+            this.#open(name, batch.temporaryBeside(path, name));
+          const resumable = PARTIAL_PREFIX +
+            stampOfText(nameOf(path)).toString(36);
+          if (!open(resumable)) open(PARTIAL_PREFIX + crypto.randomUUID());
           if (this.request.delta) this.#openBasis();
           return "done";
         },
       );
       if (exceptions.length > 0) throw new Error(exceptions[0].message);
-      return { offset: this.#size, signature: await this.#sign() };
+      const size = this.#size;
+      const partial = size === 0
+        ? null
+        : { size, hash: await hashFile(this.#temporary, size, this.#slices()) };
+      const signature = await this.#sign();
+      this.#isAssembled = signature !== null;
+      return { partial, signature };
     });
   }
 
   /** False when the name is not to be had: another sender may be at the same file. */
   #open(name: string, temporary: string): boolean {
     const old = statOf(temporary);
-    if (old && (old.kind !== "file" || (old.mode & 0o777) !== 0o600)) {
+    if (
+      old &&
+      (old.kind !== "file" || old.nlink > 1 || (old.mode & 0o777) !== 0o600)
+    ) {
       return false;
     }
     const file = openLockFile(temporary);
@@ -144,43 +153,39 @@ export class Transfer {
 
   commit(version: Args<"commit">): Promise<Applied> {
     return this.#step(async () => {
-      const file = this.#openFile();
-      const { hash, path, mode, mtime } = version;
+      this.#openFile();
+      const { hash, path } = version;
       if (path !== this.request.path) {
         throw new Error("the transfer is of another file");
       }
-      const isWhole = !hash ||
-        sameBytes(
-          hash,
-          await hashFile(this.#temporary, this.#size, this.#slices()),
-        );
-      if (this.#basis && this.#size >= FLUSH_BYTES) await file.syncData();
-      const applied = await inBatch(this.site, [version], (batch) => {
-        const temporary = batch.beside(path, this.#name);
-        return place(batch, version, "file", {
-          temporary,
-          prepare() {
-            if (!isWhole) {
-              throw new Error("what arrived does not match its hash");
-            }
-            if (statOf(temporary)?.kind !== "file") {
+      const size = this.#size;
+      if (
+        this.#isAssembled &&
+        !sameBytes(hash, await hashFile(this.#temporary, size, this.#slices()))
+      ) throw new Error("what arrived does not match its hash");
+      const incoming = incomingOf(version, "file", size, shortHash(hash));
+      const applied = await inBatch(
+        this.site,
+        [incoming],
+        (batch) =>
+          place(batch, incoming, (draft) => {
+            const partial = batch.temporaryBeside(path, this.#name);
+            if (statOf(partial)?.kind !== "file") {
               throw new Error("its temporary file was removed on the way");
             }
-            file.utimeSync(new Date(), new Date(mtime));
-            Deno.chmodSync(temporary, mode);
-          },
-        });
-      });
-      this.#release();
+            Deno.renameSync(partial, draft);
+            this.#release();
+          }),
+      );
+      // It is still there if the destination turned out to have this content.
+      this.#discard();
       return applied;
     });
   }
 
   /** Ends the transfer after the calls made so far. What has arrived may be kept for a later try. */
   close(keep: boolean): Promise<void> {
-    return this.#turns.take(() =>
-      keep && this.request.resume ? this.#release() : this.#discard()
-    );
+    return this.#turns.take(() => keep ? this.#release() : this.#discard());
   }
 
   /** After a failure the space is given back at once, and every later call fails the same way. */
@@ -191,6 +196,7 @@ export class Transfer {
       } catch (error) {
         this.#failure = error;
         if (!this.site.signal.aborted) this.#discard();
+        this.site.deleted.giveWay(error, this.site.root.stat?.dev);
         throw error;
       }
     });

@@ -35,7 +35,10 @@ export class LocalRun implements Run {
       const caughtUp = event.type === "state" && event.state === "watching";
       if (!caughtUp || isWatching(job)) audience.report(event);
     };
-    const project = new Project(config, { ...job, ...audience, report }, links);
+    const reloadConfig = async (): Promise<void> =>
+      await this.#reloader?.check();
+    const options = { ...job, ...audience, report, reloadConfig };
+    const project = new Project(config, options, links);
     this.#project = project;
     this.#audience = audience;
     if (isWatching(job)) {
@@ -113,7 +116,9 @@ export class LocalRun implements Run {
   async #drain(): Promise<boolean> {
     this.#shortfall = Exit.unsynced;
     const flushed = await this.#project.flush();
-    await this.#project.idle();
+    await (this.job.mode === "settle"
+      ? this.#project.idle()
+      : this.#project.actionsDone());
     if (this.#stopped) return false;
     if (flushed) this.#shortfall = Exit.ok;
     else if (this.status().destinations.some(({ refused }) => refused)) {

@@ -89,6 +89,7 @@ const event: v.GenericSchema<SyncEvent> = v.variant("type", [
 const contact: v.GenericSchema<FirstContact> = v.object({
   target: text,
   root: text,
+  occasion: v.optional(v.picklist(["new", "replaced", "deleting"])),
   deletes: number,
   overwrites: number,
   examples: v.array(text),

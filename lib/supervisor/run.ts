@@ -16,7 +16,8 @@ import type { RunOptions } from "../project/run_options.ts";
 export const MODES = ["watch", "settle", "once", "verify"] as const;
 
 /** A project to run and how, as plain data that another process can take up. */
-export interface Job extends Omit<RunOptions, "report" | "confirm"> {
+export interface Job
+  extends Omit<RunOptions, "report" | "confirm" | "reloadConfig"> {
   ref: ProjectRef;
   mode: typeof MODES[number];
 }

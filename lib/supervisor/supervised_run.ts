@@ -2,6 +2,7 @@ import type { ProjectConfig } from "../config/project_config.ts";
 import { Condition } from "../system/condition.ts";
 import { selfCommand } from "../system/build_info.ts";
 import { describeError, Exit, type ExitCode } from "../system/errors.ts";
+import { Backoff } from "../sync/backoff.ts";
 import { childStream } from "../wire/streams.ts";
 import type { ProjectStatus } from "../project/events.ts";
 import { type ProxyAudience, RunProxy } from "./proxy.ts";
@@ -26,7 +27,7 @@ export class SupervisedRun implements Run {
   #over = false;
 
   constructor(
-    private readonly job: Job,
+    private job: Job,
     config: ProjectConfig,
     private readonly audience: ProxyAudience,
   ) {
@@ -99,7 +100,7 @@ export class SupervisedRun implements Run {
   }
 
   async #supervise(): Promise<ExitCode> {
-    let delay = FIRST_RESTART_MS;
+    const backoff = new Backoff(FIRST_RESTART_MS, LONGEST_RESTART_MS);
     for (;;) {
       const startedAt = Date.now();
       const outcome = await this.#runChild().catch(describeError);
@@ -110,14 +111,16 @@ export class SupervisedRun implements Run {
         this.audience.report({ type: "error", message: outcome });
         return Exit.unsynced;
       }
-      if (Date.now() - startedAt > HEALTHY_MS) delay = FIRST_RESTART_MS;
+      // The next child finds other files, and perhaps other destinations, than the user said yes to.
+      this.job = { ...this.job, yes: false };
+      if (Date.now() - startedAt > HEALTHY_MS) backoff.reset();
+      const delay = backoff.next();
       this.#showCrash(`${outcome} Restarting it in ${delay / 1000} s.`);
       const due = Date.now() + delay;
       while (Date.now() < due && !this.#isStopping()) {
         await this.#wakeUp.wait(undefined, due - Date.now());
       }
       if (this.#isStopping()) return Exit.ok;
-      delay = Math.min(delay * 2, LONGEST_RESTART_MS);
     }
   }
 

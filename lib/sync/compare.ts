@@ -1,23 +1,39 @@
+import { MovedOnError } from "../source/reader.ts";
 import { errorCode } from "../system/errors.ts";
 import { Slices } from "../system/slices.ts";
-import { sameBytes } from "../tree/content_hash.ts";
-import { diff } from "./diff.ts";
-import { type Entry, type Leaf, walk } from "../tree/entry.ts";
+import { shortHash } from "../tree/content_hash.ts";
+import { digestOf, type Entry, type Leaf, walk } from "../tree/entry.ts";
 import { childOf } from "../tree/paths.ts";
-import { stampOfText } from "../tree/stamp.ts";
-import type { Endpoint, Found } from "../wire/methods.ts";
-import { inPortions, listFolders } from "./listing.ts";
-import type { Finding, Plan } from "./plan.ts";
-import { MovedOnError } from "../source/reader.ts";
-import type { Source } from "../source/source.ts";
-import { type Stray, Strays } from "./strays.ts";
+import { stampOfText, UNKNOWN } from "../tree/stamp.ts";
+import type { Endpoint, Found, Scope } from "../wire/methods.ts";
+import { CHANGED, NEW } from "./backlog.ts";
+import { decide, hashOf, type Policy, type Version } from "./decide.ts";
+import { inPortions, listFolders, UNREADABLE } from "./listing.ts";
+import { type Finding, Plan } from "./plan.ts";
+import { rulesStamp, type SourceView } from "./source_view.ts";
+import { Strays } from "./strays.ts";
+import { isTakenAway, TAKEN_AWAY } from "./taken_away.ts";
+import type { Job } from "./task.ts";
 
 export interface CompareOptions {
+  policy: Policy;
+  /** Whether strays count at all. Those in a deleted folder always do. */
+  strays: boolean;
   /** Compare every file by content, whatever the stamps say. */
-  checksum: boolean;
+  checksum?: boolean;
   /** Look for what was moved while nobody was watching. */
-  findMoves: boolean;
+  findMoves?: boolean;
+  /** Take a folder whose contents were taken away for what it now is. */
+  acceptsLosses?: boolean;
+  /** Paths that were sent on a connection that broke, so that they may be there without a baseline. */
+  unconfirmed?: ReadonlySet<string>;
   signal: AbortSignal;
+}
+
+interface Pair {
+  path: string;
+  leaf: Leaf;
+  found: Found;
 }
 
 /**
@@ -25,7 +41,7 @@ export interface CompareOptions {
  * whose digests differ are listed, so an equal tree costs one small call.
  */
 export function compare(
-  source: Source,
+  source: SourceView,
   endpoint: Endpoint,
   paths: string[],
   options: CompareOptions,
@@ -34,60 +50,52 @@ export function compare(
 }
 
 class Comparison {
-  readonly #plan: Plan = {
-    findings: [],
-    errors: [],
-    notices: [],
-    departures: [],
-  };
-  readonly #rules: number;
+  readonly #plan = new Plan();
+  readonly #scope: Scope;
   readonly #slices: Slices;
-  readonly #strays: Stray[] = [];
-  readonly #toExamine: { path: string; leaf: Leaf; found: Found }[] = [];
+  readonly #strays: Strays;
+  readonly #toHash: Pair[] = [];
   #toList: string[] = [];
 
   constructor(
-    private readonly source: Source,
+    private readonly source: SourceView,
     private readonly endpoint: Endpoint,
     private readonly options: CompareOptions,
   ) {
-    this.#rules = source.rules;
-    this.#slices = new Slices(options.signal);
+    const { policy, signal } = options;
+    const strays = options.strays && policy.deletes && policy.deletesStrays;
+    this.#scope = { rules: rulesStamp(source, policy), strays };
+    this.#slices = new Slices(signal);
+    this.#strays = new Strays(source, this.#plan, this.#scope, options);
   }
 
   async run(paths: string[]): Promise<Plan> {
+    const { endpoint, source } = this;
+    const scope = this.#scope;
     for (const portion of inPortions(paths)) {
-      const found = await this.endpoint.call("inspect", {
-        paths: portion,
-        rules: this.#rules,
-      });
-      portion.forEach((path, index) =>
-        this.#judge(path, this.source.tree.at(path), found[index] ?? null)
-      );
+      const found = await endpoint.call("inspect", { paths: portion, scope });
+      for (const [index, path] of portion.entries()) {
+        const entry = source.tree.at(path);
+        if (entry || found[index]) {
+          this.#judge(path, entry, found[index] ?? null);
+        } else this.#add(path, { do: "forget" }, null);
+      }
     }
     while (this.#toList.length > 0) {
       const folders = this.#toList;
       this.#toList = [];
       await listFolders(
-        this.endpoint,
+        endpoint,
         folders,
-        this.#rules,
-        (index, { entries, error }) => {
-          if (error === null) this.#judgeFolder(folders[index], entries);
-          else {this.#plan.errors.push({
-              path: folders[index],
-              cause: `the destination's folder cannot be read: ${error}`,
-            });}
+        scope,
+        (path, { entries, error }) => {
+          if (error === null) this.#judgeFolder(path, entries);
+          else this.#plan.errors.push({ path, cause: UNREADABLE + error });
         },
       );
     }
-    for (const portion of inPortions(this.#toExamine)) {
-      await this.#examine(portion);
-    }
-    await new Strays(this.source, this.endpoint, this.#rules, this.#plan).judge(
-      this.#strays,
-      this.#arrivals(),
-    );
+    for (const portion of inPortions(this.#toHash)) await this.#hash(portion);
+    await this.#strays.judge(endpoint, this.#arrivals());
     return this.#plan;
   }
 
@@ -106,107 +114,131 @@ class Comparison {
   }
 
   #judge(path: string, entry: Entry | undefined, found: Found | null): void {
-    if (this.source.problems.has(path)) return;
-    if (!entry) {
-      if (found) this.#strays.push({ path, found, isInTheWay: false });
+    const { source, options: { checksum } } = this;
+    if (source.problems.has(path)) return;
+    if (found && this.#isHeld(path, entry, found)) {
+      return void this.#plan.errors.push({
+        path,
+        cause: TAKEN_AWAY,
+        isGuard: true,
+      });
+    }
+    if (!entry) return void (found && this.#strays.add(path, found, false));
+    if (path === "" && !found) return this.#judgeFolder("", new Map());
+    if (entry.kind === "folder") {
+      if (
+        found?.kind === "folder" && !entry.opaque &&
+        (checksum || found.digest !== digestOf(entry))
+      ) this.#toList.push(path);
+      // The root keeps its own mode and time.
+      if (path !== "") this.#decide(path, versionOf(entry), found);
       return;
     }
-    if (path === "" && !found) return this.#judgeFolder("", new Map());
-    for (const step of diff(entry, found, this.options.checksum)) {
-      if (step === "descend") this.#toList.push(path);
-      else if (!found) this.#put(path, "missing", true);
-      else if (step === "update") this.#put(path, "content", false);
-      else if (step === "restamp") {
-        // The root keeps its own mode and time.
-        if (path !== "") {
-          this.#put(path, found.mode === entry.mode ? null : "mode", false);
-        }
-      } else if (step === "replace") {
-        if (found.kind === "folder" && this.source.config.delete) {
-          this.#strays.push({ path, found, isInTheWay: true });
-        } else this.#put(path, "type", true);
-      } else if (entry.kind === "file") {
-        this.#toExamine.push({ path, leaf: entry, found });
-      } else if (entry.kind === "link") this.#examineLink(path, entry, found);
+    const here = versionOf(entry);
+    if (found?.kind === entry.kind && (checksum || !isAgreed(here, found))) {
+      if (entry.kind === "link") here.hash = this.#targetHash(path, entry);
+      else if (entry.size === found.size) {
+        return void this.#toHash.push({ path, leaf: entry, found });
+      }
     }
+    this.#decide(path, here, found);
   }
 
-  #put(path: string, difference: Finding["difference"], isNew: boolean): void {
-    this.#plan.findings.push({
-      path,
-      difference,
-      job: { do: "put", isNew },
-      isLast: false,
-    });
+  #isHeld(path: string, entry: Entry | undefined, found: Found): boolean {
+    const { source, options: { policy, acceptsLosses } } = this;
+    return policy.deletes && !acceptsLosses &&
+      isTakenAway(entry, found, source.settings.followSymLinks) &&
+      !source.filter.excludes(path, true);
   }
 
-  #examineLink(path: string, leaf: Leaf, found: Found): void {
-    let isSame = false;
+  #decide(path: string, here: Version, found: Found | null): void {
+    const { policy } = this.options;
+    const decision = decide(found?.baseline ?? null, here, found, policy);
+    if (!found) return this.#add(path, NEW, "missing");
+    if (decision.do === "adopt") {
+      const job: Job = here.kind === "file"
+        ? { do: "adopt", stamp: here.stamp, seal: found.stamp, hash: here.hash }
+        : CHANGED;
+      const isOtherMode = here.kind !== "link" && decision.mode !== found.mode;
+      this.#add(path, job, isOtherMode ? "mode" : null);
+    } else if (decision.do !== "copy") {
+      if (found.mark !== null) {
+        this.#add(path, { do: "mark", rules: null }, null);
+      }
+    } else if (found.kind === here.kind) this.#add(path, CHANGED, "content");
+    else if (found.kind === "folder") this.#strays.add(path, found, true);
+    else this.#add(path, NEW, "type");
+  }
+
+  #add(path: string, job: Job, difference: Finding["difference"]): void {
+    this.#plan.findings.push({ path, difference, job, isLast: false });
+  }
+
+  #targetHash(path: string, leaf: Leaf): number {
     try {
-      isSame =
-        stampOfText(this.source.reader.target(path, leaf)) === found.digest;
+      return stampOfText(this.source.reader.target(path, leaf));
     } catch {
       // Sending it fails the same way, and reports that.
-      isSame = false;
-    }
-    if (!isSame || found.stamp !== leaf.stamp) {
-      this.#put(path, isSame ? null : "content", false);
+      return UNKNOWN;
     }
   }
 
-  /** Both ends hash at the same time. */
-  async #examine(
-    files: { path: string; leaf: Leaf; found: Found }[],
-  ): Promise<void> {
+  /** Both ends read at the same time, and each only what the baseline cannot vouch for. */
+  async #hash(pairs: Pair[]): Promise<void> {
+    const known = (
+      version: Version,
+      { baseline }: Found,
+      side: "here" | "there",
+    ): number =>
+      this.options.checksum ? UNKNOWN : hashOf(baseline, version, side);
+    const asked = pairs.filter(({ found }) =>
+      known(found, found, "there") === UNKNOWN
+    );
+    const readOurs = async (): Promise<number[]> => {
+      const hashes: number[] = [];
+      for (const { path, leaf, found } of pairs) {
+        hashes.push(
+          known(versionOf(leaf), found, "here") || await this.#read(path, leaf),
+        );
+      }
+      return hashes;
+    };
     const [theirs, ours] = await Promise.all([
-      this.endpoint.call("hash", { paths: files.map(({ path }) => path) }),
-      this.#hash(files),
+      asked.length === 0
+        ? []
+        : this.endpoint.call("hash", { paths: asked.map(({ path }) => path) }),
+      readOurs(),
     ]);
-    for (const [index, { path, leaf, found }] of files.entries()) {
-      const their = theirs[index];
-      const our = ours[index];
-      if (!their || !our || !sameBytes(their.hash, our)) {
-        this.#put(path, "content", false);
-      } else if (found.stamp !== leaf.stamp) {
-        const job = {
-          do: "adopt",
-          stamp: leaf.stamp,
-          seal: their.seal,
-        } as const;
-        this.#plan.findings.push({
-          path,
-          difference: found.mode === leaf.mode ? null : "mode",
-          job,
-          isLast: false,
-        });
-      }
+    for (const [index, { found }] of asked.entries()) {
+      found.hash = theirs[index]?.hash ?? UNKNOWN;
+      found.stamp = found.hash && (theirs[index]?.seal ?? UNKNOWN);
+    }
+    for (const [index, { path, leaf, found }] of pairs.entries()) {
+      // What could not be read is not shown to be equal. Sending it names the cause.
+      if (ours[index] === UNKNOWN || found.stamp === UNKNOWN) {
+        this.#add(path, CHANGED, "content");
+      } else this.#decide(path, versionOf(leaf, ours[index]), found);
     }
   }
 
-  async #hash(
-    files: { path: string; leaf: Leaf }[],
-  ): Promise<(Uint8Array | null)[]> {
-    const hashes: (Uint8Array | null)[] = [];
-    for (const { path, leaf } of files) {
-      try {
-        hashes.push(await this.source.reader.hash(path, leaf, this.#slices));
-      } catch (error) {
-        if (
-          !(error instanceof MovedOnError) && errorCode(error) === undefined
-        ) throw error;
-        hashes.push(null);
+  async #read(path: string, leaf: Leaf): Promise<number> {
+    try {
+      if (this.#slices.due()) await this.#slices.pause();
+      return shortHash(await this.source.reader.hash(path, leaf, this.#slices));
+    } catch (error) {
+      if (error instanceof MovedOnError || errorCode(error) !== undefined) {
+        return UNKNOWN;
       }
+      throw error;
     }
-    return hashes;
   }
 
   /** The identities of everything that the destination lacks. */
   #arrivals(): Set<number> {
     const identities = new Set<number>();
-    if (
-      !this.options.findMoves ||
-      !this.#strays.some(({ found }) => found.identity !== 0)
-    ) return identities;
+    if (!this.options.findMoves || !this.#strays.mayHaveMoved) {
+      return identities;
+    }
     for (const { path, difference } of this.#plan.findings) {
       const entry = difference === "missing" && this.source.tree.at(path);
       if (entry) {
@@ -219,4 +251,20 @@ class Comparison {
     }
     return identities;
   }
+}
+
+function versionOf(entry: Entry, hash = UNKNOWN): Version {
+  const { kind, stamp, mode } = entry;
+  return {
+    kind,
+    stamp,
+    mode,
+    size: entry.kind === "folder" ? 0 : entry.size,
+    hash,
+  };
+}
+
+/** Whether both sides still have the baseline's stamps. */
+function isAgreed(here: Version, { baseline, stamp }: Found): boolean {
+  return baseline?.here === here.stamp && baseline.there === stamp;
 }

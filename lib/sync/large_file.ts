@@ -1,5 +1,10 @@
 import { Slices } from "../system/slices.ts";
-import { loadHasher, readInPieces } from "../tree/content_hash.ts";
+import {
+  loadHasher,
+  readInPieces,
+  type RunningHash,
+  sameBytes,
+} from "../tree/content_hash.ts";
 import type { Leaf } from "../tree/entry.ts";
 import type { FileReader } from "../tree/file_reader.ts";
 import { DeltaEncoder } from "../wire/delta.ts";
@@ -7,8 +12,6 @@ import type { Applied, Piece, Reply } from "../wire/methods.ts";
 import type { Channel } from "./channel.ts";
 import type { Reader } from "../source/reader.ts";
 
-/** From this size on, what arrived before a cut is worth keeping. */
-const RESUME_BYTES = 8 << 20;
 /** How much of the old file one call may have the receiver copy. */
 const MAX_COPY_BYTES = 16 << 20;
 
@@ -29,22 +32,25 @@ export interface LargeFile {
 
 /**
  * Sends one file in chunks, between other calls: only what the destination's old version lacks, and from
- * where an earlier try ended. It gives up as soon as the file changes.
+ * where an earlier try ended. It gives up as soon as the file changes other than by growing.
  */
 export async function sendLargeFile(large: LargeFile): Promise<Applied> {
-  const { channel, reader, transfer, path, leaf, isNew } = large;
-  const { mode, mtime, stamp, identity, size } = leaf;
+  const { channel, reader, transfer, path, leaf } = large;
+  const { mode, mtime, stamp, identity } = leaf;
   using file = reader.open(path, leaf);
   try {
-    const begun = await channel.call("begin", {
-      transfer,
-      path,
-      stamp,
-      resume: size >= RESUME_BYTES,
-      delta: !isNew,
-    });
-    const hash = await sendContent(large, file, begun);
-    reader.confirm(path, leaf);
+    const slices = new Slices(large.signal);
+    const hash = await sendContent(
+      large,
+      file,
+      await begin(large, file, slices),
+      slices,
+    );
+    // Of a file that has grown, only a second reading shows that what was sent has held still.
+    if (
+      reader.confirm(path, leaf).size !== leaf.size &&
+      !sameBytes(hash, await reader.hash(path, leaf, slices))
+    ) throw reader.movedOn(path);
     return await channel.call("commit", {
       transfer,
       path,
@@ -60,20 +66,50 @@ export async function sendLargeFile(large: LargeFile): Promise<Applied> {
   }
 }
 
-/** Returns the hash of the whole file if the receiver has to check what it put together. */
+interface Beginning {
+  /** How much the destination has already, and the hash of that. */
+  offset: number;
+  hash: RunningHash;
+  signature: Reply<"begin">["signature"];
+}
+
+/** What an earlier try left is built on if it is the beginning of this version, and is dropped if not. */
+async function begin(
+  { channel, transfer, path, leaf, isNew }: LargeFile,
+  file: FileReader,
+  slices: Slices,
+): Promise<Beginning> {
+  const hasher = await loadHasher();
+  for (let wasDropped = false;; wasDropped = true) {
+    const { partial, signature } = await channel.call("begin", {
+      transfer,
+      path,
+      delta: !isNew,
+    });
+    const hash = hasher.begin();
+    const end = Math.min(partial?.size ?? 0, leaf.size);
+    await readInPieces(file, { start: 0, end }, slices, hash.add);
+    if (!partial || sameBytes(partial.hash, hash.end())) {
+      return { offset: end, hash, signature };
+    }
+    await channel.call("cancel", { transfer });
+    if (wasDropped) {
+      throw new Error("what an earlier try left of it cannot be removed");
+    }
+  }
+}
+
+/** Returns the hash of the whole file. */
 async function sendContent(
   large: LargeFile,
   file: FileReader,
-  { offset, signature }: Reply<"begin">,
-): Promise<Uint8Array | null> {
+  { offset, hash, signature }: Beginning,
+  slices: Slices,
+): Promise<Uint8Array> {
   const { channel, reader, path, leaf } = large;
-  const slices = new Slices(large.signal);
-  const hasher = signature || offset > 0 ? await loadHasher() : null;
-  const hash = hasher?.begin();
-  const encoder = signature && hasher && new DeltaEncoder(signature, hasher);
+  const encoder = signature && new DeltaEncoder(signature, await loadHasher());
   const writer = new PieceWriter(large);
-  let at = Math.min(offset, leaf.size);
-  if (hash) await readInPieces(file, { start: 0, end: at }, slices, hash.add);
+  let at = offset;
   large.onProgress(at);
   let buffer = new Uint8Array();
   while (at < leaf.size) {
@@ -90,13 +126,13 @@ async function sendContent(
     const { pieces, used } =
       encoder?.encode(bytes, at + length === leaf.size) ??
         { pieces: [bytes], used: length };
-    hash?.add(bytes.subarray(0, used));
+    hash.add(bytes.subarray(0, used));
     at += used;
     await writer.write(pieces, at === leaf.size);
     if (slices.due()) await slices.pause();
   }
   await writer.finish();
-  return hash?.end() ?? null;
+  return hash.end();
 }
 
 /** Turns pieces into pipelined calls. Runs of copied blocks are joined, so they cost next to nothing. */

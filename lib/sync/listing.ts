@@ -1,5 +1,5 @@
 import { MAX_LISTED, ProtocolError } from "../wire/limits.ts";
-import type { Endpoint, Found } from "../wire/methods.ts";
+import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 
 /** So many of the longest paths still fit a frame. */
 const PATHS_A_CALL = 256;
@@ -11,26 +11,28 @@ export function* inPortions<T>(items: T[]): Generator<T[]> {
   }
 }
 
+export const UNREADABLE = "the destination's folder cannot be read: ";
+
 export interface FolderListing {
   entries: Map<string, Found>;
   ignoreFile: Uint8Array | null;
   error: string | null;
 }
 
-/** Lists folders of a destination, and gives each whole listing to `take` with its index in `folders`. */
+/** Lists folders of a destination, and gives each whole listing to `take`. */
 export async function listFolders(
   endpoint: Endpoint,
   folders: string[],
-  rules: number,
-  take: (index: number, listing: FolderListing) => void,
+  scope: Scope,
+  take: (folder: string, listing: FolderListing) => void,
 ): Promise<void> {
   let index = -1;
   for (const portion of inPortions(folders)) {
     const first = index + 1;
     let listing: FolderListing | null = null;
-    await endpoint.call("list", { folders: portion, rules }, (part) => {
+    await endpoint.call("list", { folders: portion, scope }, (part) => {
       if (listing === null || first + part.index !== index) {
-        if (listing) take(index, listing);
+        if (listing) take(folders[index], listing);
         if (first + part.index !== ++index || part.index >= portion.length) {
           throw new ProtocolError("a listing is out of order");
         }
@@ -46,6 +48,6 @@ export async function listFolders(
     if (listing === null || index !== first + portion.length - 1) {
       throw new ProtocolError("a listing is missing");
     }
-    take(index, listing);
+    take(folders[index], listing);
   }
 }

@@ -1,7 +1,7 @@
 import { walk } from "../tree/entry.ts";
 import type { Tree } from "../tree/tree.ts";
-import type { Job } from "./backlog.ts";
 import type { DifferenceKind } from "./reports.ts";
+import type { Job } from "./task.ts";
 
 export interface Finding {
   path: string;
@@ -13,31 +13,33 @@ export interface Finding {
 }
 
 /** What a comparison found. */
-export interface Plan {
-  findings: Finding[];
-  /** Paths that cannot be put right. */
-  errors: { path: string; cause: string }[];
-  notices: string[];
+export class Plan {
+  readonly findings: Finding[] = [];
+  /** Paths that cannot be put right, or with `isGuard` may not. */
+  readonly errors: { path: string; cause: string; isGuard?: true }[] = [];
+  /** Folders that were deleted in the source, and stay for what else is in them. */
+  readonly keptFolders: string[] = [];
   /** What the destination has in one place and the source, by its identity, in another. */
-  departures: { identity: number; path: string }[];
-}
+  readonly origins: { identity: number; path: string }[] = [];
+  /** Paths to compare again once the findings have been carried out. */
+  readonly unfinished: string[] = [];
 
-/** Calls `visit` for each path that differs, also for those within a folder that is missing as a whole. */
-export function forEachDifference(
-  plan: Plan,
-  tree: Tree,
-  visit: (path: string, difference: DifferenceKind) => void,
-): void {
-  for (const { path, difference, job } of plan.findings) {
-    if (difference === null) continue;
-    visit(path, difference);
-    const entry = job.do === "put" && job.isNew && tree.at(path);
-    if (entry) {
-      walk(
-        entry,
-        path,
-        (_, below) => below !== path && visit(below, "missing"),
-      );
+  /** Calls `visit` for each path that differs, also for those within a folder that is missing as a whole. */
+  forEachDifference(
+    tree: Tree,
+    visit: (path: string, difference: DifferenceKind) => void,
+  ): void {
+    for (const { path, difference, job } of this.findings) {
+      if (difference === null) continue;
+      visit(path, difference);
+      const entry = job.do === "put" && job.isNew && tree.at(path);
+      if (entry) {
+        walk(
+          entry,
+          path,
+          (_, below) => below !== path && visit(below, "missing"),
+        );
+      }
     }
   }
 }

@@ -1,16 +1,18 @@
+import { MovedOnError } from "../source/reader.ts";
 import { describeFileError } from "../system/file_errors.ts";
-import type { Entry, Leaf } from "../tree/entry.ts";
+import type { Entry, Leaf, Weight } from "../tree/entry.ts";
 import { BLOCK_BYTES, borrow, giveBack } from "../wire/buffer_pool.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
-import type { Applied, Operation, Version } from "../wire/methods.ts";
-import type { Backlog, Task } from "./backlog.ts";
+import type { Applied, Operation, SentVersion } from "../wire/methods.ts";
 import type { Channel } from "./channel.ts";
 import type { ChangeKind } from "./reports.ts";
-import { MovedOnError } from "../source/reader.ts";
-import type { Source } from "../source/source.ts";
+import { IN_THE_WAY } from "./retries.ts";
+import type { SourceView } from "./source_view.ts";
+import type { Task } from "./task.ts";
+import type { Work } from "./work.ts";
 
-const OPERATIONS_A_BATCH = 512;
+export const OPERATIONS_A_BATCH = 512;
 /** How long reading one batch may hold up other work. On a slow link it is longer: large batches compress better. */
 const BATCH_MS = 6;
 /** A file up to the first size goes whole. Up to the second it does unless a delta would save time. */
@@ -20,12 +22,11 @@ const MEDIUM_BYTES = 1 << 20;
 const BULK_TRANSFERS = 3;
 
 export interface SenderListener {
+  now(): number;
   /** Resolves when a bulk call may be made. */
   awaitRoom(): Promise<void>;
   /** The destination has confirmed a path. `change` is null when users would not notice one. */
-  confirmed(path: string, change: ChangeKind | null): void;
-  progressed(bytes: number): void;
-  failed(path: string, cause: string, isPassing: boolean): void;
+  confirmed(path: string, change: ChangeKind | null, bytes: number): void;
   trashed(trashed: Applied["trashed"]): void;
   /** A call has ended. */
   answered(): void;
@@ -33,144 +34,188 @@ export interface SenderListener {
   broke(error: unknown): void;
 }
 
-interface Sent {
-  task: Task;
-  bytes: number;
+/** The tasks of one call, and the count of setbacks when it was made. */
+interface Call {
+  tasks: Task[];
+  serial: number;
 }
 
-/** Turns a backlog's jobs into calls, and their answers into news. When to do so is the session's business. */
+interface Transfer {
+  task: Task;
+  leaf: Leaf;
+  /** How much of it the destination has. */
+  arrived: number;
+  /** What came up for the path meanwhile. A later version must not overtake this one. */
+  next: Task | null;
+}
+
+/** Turns tasks into calls, and their answers into news. When to do so is the session's business. */
 export class Sender {
-  /** Paths that were sent in batches and are not confirmed. */
-  #inBatches = 0;
+  readonly #calls = new Set<Call>();
   readonly #waitingLarge = new Map<string, Task>();
-  readonly #sendingLarge = new Map<string, Leaf>();
-  /** Paths that changed while a transfer of them was under way. A later version must not overtake it. */
-  readonly #overtaken = new Set<string>();
+  readonly #transfers = new Map<string, Transfer>();
   #lastTransfer = 0;
   /** What is left of the buffer that the present batch's files are read into. */
   #room = new Uint8Array();
-  #rules: number | null = null;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: SourceView,
     private readonly channel: Channel,
-    private readonly backlog: Backlog,
+    private readonly work: Work,
     private readonly signal: AbortSignal,
     private readonly listener: SenderListener,
   ) {}
 
-  /** Paths that have left the backlog and are not confirmed. */
-  get unconfirmed(): number {
-    return this.#inBatches + this.#waitingLarge.size + this.#sendingLarge.size;
+  /** The tasks that were handed over and are not confirmed. */
+  *unconfirmed(): Generator<Task> {
+    for (const { tasks } of this.#calls) yield* tasks;
+    yield* this.#waitingLarge.values();
+    for (const { task, next } of this.#transfers.values()) {
+      yield task;
+      if (next) yield next;
+    }
   }
 
-  /** Sends one batch, of as many of the tasks as fit. */
-  send(tasks: Iterable<Task>): void {
+  /** What is not confirmed, and how many of its bytes have arrived. */
+  get weight(): Weight & { arrived: number } {
+    const weight = { entries: 0, bytes: 0, arrived: 0 };
+    for (const { bytes } of this.unconfirmed()) {
+      weight.entries++;
+      weight.bytes += bytes;
+    }
+    for (const { arrived } of this.#transfers.values()) {
+      weight.arrived += arrived;
+    }
+    return weight;
+  }
+
+  /** Sends one batch, of as many of the tasks as fit. Returns whether there was any. */
+  send(tasks: Iterable<Task>): boolean {
+    const { channel, listener } = this;
     const operations: Operation[] = [];
-    const sent: Sent[] = [];
-    const end = performance.now() + (this.channel.isSlow ? 10 : 1) * BATCH_MS;
+    const call: Call = { tasks: [], serial: this.work.retries.serial };
+    const end = listener.now() + (channel.isSlow ? 10 : 1) * BATCH_MS;
     const buffer = this.#room = borrow(BLOCK_BYTES);
-    let room = this.channel.batchBytes;
-    this.#rules = null;
+    let room = channel.batchBytes;
+    let wasAny = false;
     for (const task of tasks) {
+      wasAny = true;
       const operation = this.#prepare(task);
       if (operation) {
-        const bytes = operation.do === "file" ? operation.data.length : 0;
-        this.#room = this.#room.subarray(bytes);
+        task.bytes = operation.do === "file" ? operation.data.length : 0;
+        this.#room = this.#room.subarray(task.bytes);
         operations.push(operation);
-        sent.push({ task, bytes });
-        room -= bytes +
-          3 *
-            (task.path.length +
-              (operation.do === "link" ? operation.target.length : 0));
+        call.tasks.push(task);
+        const text = operation.do === "link"
+          ? operation.target
+          : operation.do === "move"
+          ? operation.from
+          : "";
+        room -= task.bytes + 3 * (task.path.length + text.length);
       }
       if (
         room <= 0 || operations.length === OPERATIONS_A_BATCH ||
-        performance.now() > end
+        listener.now() > end
       ) break;
     }
-    const isLent = operations.length > 0 && this.channel.borrowsBytes;
+    const isLent = operations.length > 0 && channel.borrowsBytes;
     if (operations.length > 0) {
-      this.#inBatches += sent.length;
-      this.channel.call("apply", { operations })
-        .then((applied) => this.#digest(sent, applied))
-        .catch((error) => this.#fail(sent.map(({ task }) => task), error))
+      this.#calls.add(call);
+      channel.call("apply", { operations })
+        .then((applied) => {
+          this.#digest(call, applied);
+          this.#calls.delete(call);
+        })
+        .catch((error) => this.#fail(call, error))
         .finally(() => {
           if (isLent) giveBack(buffer);
-          this.#inBatches -= sent.length;
-          this.listener.answered();
+          listener.answered();
         });
     }
     if (!isLent) giveBack(buffer);
     this.#startLarge();
+    return wasAny;
   }
 
   /** Null when there is nothing to put in the batch. */
   #prepare(task: Task): Operation | null {
     const { path } = task;
-    if (this.#sendingLarge.has(path)) {
-      if (this.#sendingLarge.get(path) !== this.source.tree.at(path)) {
-        this.#overtaken.add(path);
-      }
+    if (this.work.isHeld(task)) return null;
+    const transfer = this.#transfers.get(path);
+    if (transfer) {
+      const isSame = task.job.do === "put" &&
+        transfer.leaf === this.source.tree.at(path);
+      const later = isSame ? transfer.task : transfer.next ??= task;
+      later.number = Math.min(later.number, task.number);
       return null;
     }
     try {
       return this.#operationFor(task);
     } catch (error) {
-      this.listener.failed(
-        path,
-        describeFileError(error),
-        error instanceof MovedOnError,
-      );
+      this.#setback(task, error);
       return null;
     }
   }
 
   #operationFor(task: Task): Operation | null {
-    const { path, job } = task;
-    const entry = this.source.tree.at(path);
+    const { source, work } = this;
+    const { path, job, number } = task;
+    const entry = source.tree.at(path);
     switch (job.do) {
       case "put":
-        return entry ? this.#put(task, entry, job.isNew) : null;
+        if (entry) return this.#put(task, entry, job.isNew);
+        // It went with a folder above it, and the barriers that waited for it now wait for that.
+        work.checks.add(path, number);
+        return null;
       case "adopt":
         return entry?.stamp === job.stamp
-          ? { do: "adopt", ...versionOf(path, entry), seal: job.seal }
+          ? {
+            do: "adopt",
+            ...versionOf(path, entry),
+            seal: job.seal,
+            hash: job.hash,
+          }
           : null;
-      case "leave":
-        return entry ? null : {
-          do: "leave",
-          path,
-          rules: job.isForGood ? 0 : this.#rules ??= this.source.rules,
-        };
+      case "mark":
+        return entry && job.rules !== null ? null : { ...job, path };
+      case "forget":
+        return entry ? null : { ...job, path };
       case "remove": {
-        const verdict = this.source.judgeRemoval(path, job.isFolder);
+        if (job.rules !== work.rules) {
+          work.checks.add(job.top, number, job.isStray);
+          return null;
+        }
+        const verdict = source.judgeRemoval(path, job.isFolder);
         if (verdict === "unsure") throw new MovedOnError();
-        return verdict === "remove" ? { do: "remove", path } : null;
+        return verdict === "remove"
+          ? { do: "remove", path, isStray: job.isStray }
+          : null;
       }
       case "move": {
-        this.backlog.doubts.add(path);
+        work.checks.add(path, number);
         const isDue = entry?.identity === job.identity &&
-          this.source.judgeRemoval(job.from, entry.kind === "folder") ===
-            "remove";
-        return isDue
-          ? { do: "move", path, from: job.from, identity: job.identity }
-          : null;
+          source.judgeRemoval(job.from, entry.kind === "folder") === "remove";
+        return isDue ? { ...job, path } : null;
       }
-      case "compare":
-        this.backlog.doubts.add(path);
-        return null;
     }
   }
 
   #put(task: Task, entry: Entry, isNew: boolean): Operation | null {
     const { path } = task;
     const { reader, problems } = this.source;
-    if (this.backlog.deferToMove(path, entry, isNew)) return null;
+    const waiting = this.#waitingLarge.get(path);
+    if (waiting) task.number = Math.min(task.number, waiting.number);
+    this.#waitingLarge.delete(path);
+    if (this.work.moves.absorb(task, entry, isNew)) return null;
     if (entry.kind === "folder") {
       // The mode that locks us out of a folder is not passed on.
       if (problems.has(path)) return null;
-      if (isNew) this.backlog.expand(path, entry);
-      return { do: "folder", ...versionOf(path, entry) };
+      if (isNew) this.work.backlog.expand(task, entry);
+      return {
+        do: "folder",
+        ...versionOf(path, entry),
+        boundary: entry.boundary,
+      };
     }
     if (entry.kind === "link") {
       return {
@@ -182,112 +227,113 @@ export class Sender {
     if (
       entry.size <= (isNew || !this.channel.isSlow ? MEDIUM_BYTES : SMALL_BYTES)
     ) {
-      this.#waitingLarge.delete(path);
       const { mode, mtime, stamp, identity } = entry;
-      return {
-        do: "file",
-        path,
-        mode,
-        mtime,
-        stamp,
-        identity,
-        data: reader.content(path, entry, this.#room),
-      };
+      const { data, hash } = reader.content(path, entry, this.#room);
+      return { do: "file", path, mode, mtime, stamp, identity, hash, data };
     }
     this.#waitingLarge.set(path, task);
     return null;
   }
 
-  #digest(sent: Sent[], { exceptions, madeParents, trashed }: Applied): void {
+  #digest(
+    { tasks, serial }: Call,
+    { exceptions, madeParents, trashed }: Applied,
+  ): void {
+    const { work, listener } = this;
     const byIndex = new Map(
       exceptions.map((exception) => [exception.index, exception]),
     );
-    if (madeParents) this.backlog.doubts.add("");
-    if (trashed.count > 0) this.listener.trashed(trashed);
-    for (const [index, { task: { path, job }, bytes }] of sent.entries()) {
+    if (trashed.count > 0) listener.trashed(trashed);
+    for (const [index, task] of tasks.entries()) {
+      const { path, job, number } = task;
       const { result, message } = byIndex.get(index) ??
         { result: "done", message: "" };
-      const isNew = job.do === "put" && job.isNew;
-      this.listener.progressed(bytes);
-      if (result === "failed" && job.do !== "move") {
-        this.listener.failed(path, message, false);
-      } else if (result === "unsure" || result === "failed") {
-        this.backlog.doubts.add(path);
-        if (job.do !== "move") {
-          this.listener.failed(
-            path,
-            "something at the destination keeps getting in its way",
-            true,
-          );
-        }
-      } else {
-        // A folder that was thought new may hold anything.
-        if (isNew && result !== "done") this.backlog.doubts.add(path);
-        if (job.do === "move") this.listener.confirmed(job.from, "delete");
-        const change = job.do === "remove"
-          ? "delete"
-          : isNew || job.do === "move"
-          ? "create"
-          : "update";
-        this.listener.confirmed(path, result === "same" ? null : change);
+      if (madeParents) work.checks.add("", number);
+      if (result === "failed" || result === "unsure") {
+        // A move is only a short cut, and a comparison follows it anyway.
+        if (job.do === "move") continue;
+        const cause = message || IN_THE_WAY;
+        work.fail(task, cause, result === "unsure" ? "race" : "error");
+        continue;
       }
+      const isFolder = this.source.tree.at(path)?.kind === "folder";
+      const isNew = job.do === "put" && job.isNew;
+      // A folder that was thought new may hold anything.
+      if (isFolder && isNew && result !== "done") work.checks.add(path, number);
+      // A folder's failure stands for those in it too, so only its retry can end it.
+      if (!isFolder && job.do === "put") work.retries.succeeded(path, serial);
+      if (job.do === "move") listener.confirmed(job.from, "delete", 0);
+      const change = job.do === "remove"
+        ? "delete"
+        : isNew || job.do === "move"
+        ? "create"
+        : "update";
+      listener.confirmed(path, result === "same" ? null : change, task.bytes);
     }
   }
 
-  #fail(tasks: Task[], error: unknown): void {
+  #setback(task: Task, error: unknown): void {
+    const kind = error instanceof MovedOnError ? "race" : "error";
+    this.work.fail(task, describeFileError(error), kind);
+  }
+
+  /** The tasks of a call that broke the channel stay unconfirmed. */
+  #fail(call: Call, error: unknown): void {
     const isFatal = error instanceof CallError
       ? error.kind !== "failed"
       : error instanceof ProtocolError;
     if (isFatal || this.signal.aborted) return this.listener.broke(error);
-    for (const { path } of tasks) {
-      this.listener.failed(
-        path,
-        describeFileError(error),
-        error instanceof MovedOnError,
-      );
-    }
+    for (const task of call.tasks) this.#setback(task, error);
+    this.#calls.delete(call);
   }
 
   #startLarge(): void {
     for (const [path, task] of this.#waitingLarge) {
-      if (this.#sendingLarge.size >= MAX_TRANSFERS || this.signal.aborted) {
-        return;
-      }
-      if (!task.isUrgent && this.#sendingLarge.size >= BULK_TRANSFERS) continue;
+      if (this.#transfers.size >= MAX_TRANSFERS || this.signal.aborted) return;
+      if (!task.isUrgent && this.#transfers.size >= BULK_TRANSFERS) continue;
       this.#waitingLarge.delete(path);
       const leaf = this.source.tree.at(path);
-      if (leaf?.kind !== "file") continue;
-      this.#sendingLarge.set(path, leaf);
-      this.#sendLarge(task, leaf).catch((error) => this.#fail([task], error))
+      if (leaf?.kind !== "file") {
+        this.work.checks.add(path, task.number);
+        continue;
+      }
+      task.bytes = leaf.size;
+      const transfer: Transfer = { task, leaf, arrived: 0, next: null };
+      const call = { tasks: [task], serial: this.work.retries.serial };
+      this.#transfers.set(path, transfer);
+      this.#sendLarge(transfer)
+        .then((applied) => this.#digest(call, applied))
+        .catch((error) => this.#fail(call, error))
         .finally(() => {
-          this.#sendingLarge.delete(path);
-          if (this.#overtaken.delete(path)) this.backlog.doubts.add(path);
+          if (this.signal.aborted) return;
+          this.#transfers.delete(path);
+          if (transfer.next) this.work.checks.add(path, transfer.next.number);
           this.#startLarge();
           this.listener.answered();
         });
     }
   }
 
-  async #sendLarge(task: Task, leaf: Leaf): Promise<void> {
+  async #sendLarge(transfer: Transfer): Promise<Applied> {
     const { sendLargeFile } = await import("./large_file.ts");
-    const applied = await sendLargeFile({
+    const { task: { path, job }, leaf } = transfer;
+    return await sendLargeFile({
       channel: this.channel,
       reader: this.source.reader,
       transfer: ++this.#lastTransfer,
-      path: task.path,
+      path,
       leaf,
-      isNew: task.job.do === "put" && task.job.isNew,
+      isNew: job.do === "put" && job.isNew,
       signal: this.signal,
       awaitRoom: () => this.listener.awaitRoom(),
-      onProgress: (bytes) => this.listener.progressed(bytes),
+      onProgress: (bytes) => void (transfer.arrived += bytes),
     });
-    this.#digest([{ task, bytes: 0 }], applied);
   }
 }
 
 function versionOf(
   path: string,
   { mode, mtime, stamp, identity }: Entry,
-): Version {
+): SentVersion {
   return { path, mode, mtime, stamp, identity };
 }

@@ -1,346 +1,411 @@
+import { sweepInterval } from "../source/source.ts";
 import type { Condition } from "../system/condition.ts";
 import { nextTurn } from "../system/slices.ts";
 import type { Change } from "../tree/entry.ts";
-import { parentOf } from "../tree/paths.ts";
-import { statOf } from "../tree/stat.ts";
-import type { Applied } from "../wire/methods.ts";
-import { Backlog } from "./backlog.ts";
+import { topmostIn } from "../tree/paths.ts";
+import { Barriers } from "./barriers.ts";
 import type { Channel } from "./channel.ts";
-import { compare } from "./compare.ts";
-import type { ChangeKind, Progress } from "./reports.ts";
-import { Failures } from "./failures.ts";
+import type { Round } from "./checks.ts";
+import { compare, type CompareOptions } from "./compare.ts";
+import type { Policy } from "./decide.ts";
 import type { Plan } from "./plan.ts";
-import { Sender } from "./sender.ts";
-import { type Source, sweepInterval } from "../source/source.ts";
-import { Tally } from "./tally.ts";
+import type { ChangeKind, Progress } from "./reports.ts";
+import type { Setback } from "./retries.ts";
+import { OPERATIONS_A_BATCH, Sender } from "./sender.ts";
+import type { SourceView } from "./source_view.ts";
+import type { Tally } from "./tally.ts";
+import { anyUpTo, drain } from "./task.ts";
+import { Work } from "./work.ts";
 
 /**
- * A removal waits until the source has been free of removals for this long. It may be half of a save or of a
- * move, or the beginning of the whole source going away. In unending churn it waits the longer time.
+ * A removal may be half of a save or of a move, or the beginning of a folder's, and no event says which. So it
+ * waits until the source has been free of removals for this long, and in unending ones for the longer time.
  */
 const REMOVAL_REST_MS = 100;
 const MAX_REMOVAL_WAIT_MS = 5000;
-/** A lull in a flood is not its end, or actions would run on half a branch. An endless one is cut into such lengths. */
-const MAX_FLOOD_MS = 10_000;
-const STANDBY_POLL_MS = 200;
+/** Nothing watches the destination, so it is compared now and then. */
 const MIN_SURVEY_INTERVAL_MS = 10_000;
 
 export interface SessionHost {
+  policy: Policy;
+  collectDelayMs: number;
   /** Notified by anyone who changes what a session may do. */
   wakeUp: Condition;
-  isPaused(): boolean;
-  /** Counts the requests for a comparison of everything. */
-  checksWanted(): number;
+  /** The clock, in milliseconds. The source's times are on it too. */
+  now(): number;
+  /** 0 when the session may work, or else how long until it is worth asking again. */
+  heldFor(): number;
+  /** Called before each batch of deletions. If the configuration has changed, the session is ended meanwhile. */
+  beforeDeleting(): Promise<void>;
   confirmed(path: string, change: ChangeKind): void;
   tell(type: "notice" | "error", message: string): void;
-  /** Everything has landed, but for what has failed for now. */
-  caughtUp(tally: Tally): void;
+  /** A batch of changes has landed, but for what has been reported as failed. */
+  landed(tally: Tally): void;
 }
 
-/** The life of one open channel: sends what is dirty, compares what is in doubt, and retries what failed. */
+export type SurveyOptions = Omit<CompareOptions, "policy" | "signal">;
+
+/** The life of one open channel. It decides when to send, compare and retry, and owns no timer itself. */
 export class Session {
-  /** The request for a comparison that was last met. */
-  checked = -1;
-  readonly #backlog: Backlog;
-  readonly #failures: Failures;
+  readonly #work: Work;
   readonly #sender: Sender;
+  readonly #barriers: Barriers;
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
-  /** Null when caught up. */
-  #tally: Tally | null = new Tally();
-  /** While a comparison runs: the paths that changed meanwhile, about which it knows nothing. */
-  #overtaken: Set<string> | null = null;
-  #trashed: Applied["trashed"] | null = null;
+  /** The next comparison. It waits for the writes up to `after`, which may turn out to be moves. */
+  #next: (Round & { after: number }) | null = null;
+  #comparing: Round | null = null;
+  /** The receiver tidies up once the findings of a comparison of everything have landed. */
+  #tidy: { number: number; isUnderWay: boolean } | null = null;
+  #rules: "unread" | "being read" | "read" = "unread";
   #collectUntil = 0;
   #surveyAt = Infinity;
-  #tidying: "due" | "under way" | "done" = "due";
-  #isOnStandby = false;
 
   constructor(
-    private readonly source: Source,
+    private readonly source: SourceView,
     private readonly channel: Channel,
     private readonly host: SessionHost,
     signal: AbortSignal,
   ) {
+    const { now, wakeUp } = host;
     this.#signal = AbortSignal.any([signal, this.#stop.signal]);
-    this.#backlog = new Backlog(source.config.delete);
-    this.#failures = new Failures((message) => host.tell("error", message));
-    this.#sender = new Sender(source, channel, this.#backlog, this.#signal, {
+    this.#work = new Work(
+      source,
+      host.policy,
+      now,
+      (message) => host.tell("error", message),
+    );
+    this.#barriers = new Barriers(now, (tally) => {
+      this.#work.retries.sumUp();
+      this.#tell(tally);
+      host.landed(tally);
+    });
+    this.#sender = new Sender(source, channel, this.#work, this.#signal, {
+      now,
       awaitRoom: () =>
-        host.wakeUp.until(
-          () => channel.hasRoom(false) && !this.isHeld,
+        wakeUp.until(
+          () => channel.hasRoom(false) && host.heldFor() === 0,
           this.#signal,
         ),
-      confirmed: (path, change) => {
-        this.#working.add(path, change);
-        this.#failures.putOnTrial(path);
+      confirmed: (path, change, bytes) => {
+        const tally = change ? this.#barriers.open() : this.#barriers.tally;
+        tally?.add(path, change, bytes, now());
         if (change) host.confirmed(path, change);
       },
-      progressed: (bytes) => void (this.#working.bytes += bytes),
-      failed: (path, cause, isPassing) => this.#fail(path, cause, isPassing),
-      trashed: (trashed) =>
-        void (this.#trashed = {
-          ...this.#trashed ?? trashed,
-          count: (this.#trashed?.count ?? 0) + trashed.count,
-        }),
-      answered: () => host.wakeUp.notify(),
+      trashed: (trashed) => this.#barriers.open().addTrashed(trashed),
+      answered: () => wakeUp.notify(),
       broke: (error) => this.#stop.abort(error),
     });
     source.subscribe((change) => this.note(change), this.#signal);
   }
 
-  get #working(): Tally {
-    return this.#tally ??= new Tally();
-  }
-
-  /** Paths that the destination has not confirmed. */
+  /** How many paths the destination has not confirmed. */
   get pending(): number {
-    const { doubts, size } = this.#backlog;
-    return size + doubts.size - Number(doubts.has("")) +
-      this.#sender.unconfirmed + this.#failures.size;
+    const { checks, moves, retries } = this.#work;
+    const compared = [
+      ...this.#next?.paths ?? [],
+      ...this.#comparing?.paths ?? [],
+    ];
+    return this.#left.entries + checks.size + moves.tasks.size + retries.size +
+      compared.filter((path) => path !== "").length;
   }
 
+  get #left(): { entries: number; bytes: number; arrived: number } {
+    const { backlog: { weight }, removals } = this.#work;
+    const sent = this.#sender.weight;
+    return {
+      entries: weight.entries + removals.size + sent.entries,
+      bytes: weight.bytes + sent.bytes,
+      arrived: sent.arrived,
+    };
+  }
+
+  /** A measure of what is still to be sent. It falls with any progress that a new connection would keep. */
+  get remaining(): number {
+    const { entries, bytes, arrived } = this.#left;
+    return entries + bytes - arrived;
+  }
+
+  /** The paths that were sent and may or may not have arrived. */
+  *unconfirmed(): Generator<string> {
+    for (const { path, job } of this.#sender.unconfirmed()) {
+      if (job.do === "put" || job.do === "move") yield path;
+    }
+  }
+
+  /** Whether the last batch of changes has landed, and no other has begun. */
   get isCaughtUp(): boolean {
-    return this.#tally === null;
+    return this.#barriers.tally === null;
   }
 
-  get isHeld(): boolean {
-    return this.host.isPaused() || this.#isOnStandby;
+  get failure(): Setback | null {
+    return this.#work.retries.worst;
   }
 
-  get failure(): string | null {
-    return this.#failures.example;
-  }
-
+  /** Totals are what is done and what is left, so nothing can be counted twice. */
   get progress(): Progress | null {
-    const tally = this.#tally;
-    const { entries, bytes } = this.#backlog.total;
-    if (!tally || entries === 0) return null;
+    const { tally } = this.#barriers;
+    const left = this.#left;
+    if (!tally || tally.confirmed + left.entries === 0) return null;
     return {
       work: "sync",
       files: tally.confirmed,
-      totalFiles: Math.max(entries, tally.confirmed),
-      bytes: tally.bytes,
-      totalBytes: Math.max(bytes, tally.bytes),
+      totalFiles: tally.confirmed + left.entries,
+      bytes: tally.bytes + left.arrived,
+      totalBytes: tally.bytes + left.bytes,
       startedAt: tally.startedAt,
     };
   }
 
   note(change: Change | null): void {
     if (change) {
-      const now = performance.now();
-      if (!this.#tally) {
-        this.#collectUntil = now + this.source.config.collectDelayMs;
+      if (this.isCaughtUp) {
+        this.#collectUntil = this.host.now() + this.host.collectDelayMs;
       }
-      this.#tally ??= new Tally();
-      this.#backlog.note(change, now);
-      if (change.before !== change.after || change.after?.kind !== "folder") {
-        this.#overtaken?.add(change.path);
-      }
-      this.#failures.putOnTrial(change.path);
+      this.#work.note(change);
+      this.#barriers.noteChange(this.#work.latest);
     }
     this.host.wakeUp.notify();
   }
 
-  /** Compares everything, for the guards to judge before `run`. */
-  async survey(checksum: boolean, findMoves: boolean): Promise<Plan> {
-    const wanted = this.host.checksWanted();
-    const plan = await this.#compare([""], checksum, findMoves);
-    this.checked = wanted;
-    return plan;
+  /** Has both sides compared in full, in the background. */
+  compareAll(strays: boolean): void {
+    this.#work.checks.add("", this.#work.latest, strays);
+    this.host.wakeUp.notify();
   }
 
-  async #compare(
-    paths: string[],
-    checksum: boolean,
-    findMoves: boolean,
-  ): Promise<Plan> {
-    this.#overtaken = new Set();
-    const plan = await compare(this.source, this.channel, paths, {
-      checksum,
-      findMoves,
-      signal: this.#signal,
-    });
-    if (paths[0] === "") {
-      this.#surveyAt = performance.now() +
-        sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
-      this.#tidying = "due";
-    }
-    return plan;
+  /**
+   * Resolves when every change noted so far has landed or has been reported as failed, whatever comes later.
+   * What failed before is tried again first. It never settles if the session ends.
+   */
+  barrier(): Promise<void> {
+    this.#retry(true);
+    const passed = this.#barriers.wait(this.#work.latest);
+    this.host.wakeUp.notify();
+    return passed;
   }
 
-  #adopt({ findings, errors, notices, departures }: Plan): void {
-    const overtaken = this.#overtaken ?? new Set();
-    const isNews = (path: string): boolean => {
-      if (overtaken.size === 0) return true;
-      for (let each = path; each !== ""; each = parentOf(each)) {
-        if (overtaken.has(each)) return false;
-      }
-      return true;
-    };
-    this.#overtaken = null;
-    if (findings.length > 0) this.#tally ??= new Tally();
-    for (const { identity, path } of departures) {
-      this.#backlog.noteDeparture(identity, path);
-    }
-    for (const { path, job, isLast } of findings) {
-      if (!isNews(path)) continue;
-      if (isLast) this.#backlog.addLast(path, job, performance.now());
-      else this.#backlog.add(path, job, this.source.tree.at(path));
-    }
-    for (const { path, cause } of errors) {
-      if (isNews(path)) this.#fail(path, cause, false);
-    }
-    for (const notice of notices) this.host.tell("notice", notice);
+  /** Compares everything, for the guards to judge before `start`. */
+  survey(options: SurveyOptions): Promise<Plan> {
+    this.#barriers.open();
+    return this.#compare(
+      { paths: [""], number: 0, strays: options.strays },
+      options,
+    );
   }
 
-  #fail(path: string, cause: string, isPassing: boolean): void {
-    const tally = this.#working;
-    if (this.#failures.add(path, cause, isPassing, performance.now())) {
-      tally.isIncomplete = true;
-    }
-  }
-
-  /** Carries out the first plan and all that follows. It ends only by throwing: the signal's reason, or what broke. */
-  async run(plan: Plan): Promise<never> {
+  /** Takes up the plan of `survey`. */
+  start(plan: Plan): void {
     this.#adopt(plan);
+  }
+
+  /** Works for as long as the channel lasts. It ends only by throwing: the signal's reason, or what broke. */
+  async run(): Promise<never> {
     try {
       while (true) {
-        const wait = this.#step(performance.now());
+        const wait = this.step();
         if (wait > 0) await this.host.wakeUp.wait(this.#signal, wait);
         else await nextTurn();
         this.#signal.throwIfAborted();
       }
     } finally {
       this.#stop.abort();
-      this.#tellOfTrash();
+      if (this.#barriers.tally) this.#tell(this.#barriers.tally);
     }
   }
 
-  /** Does the most pressing thing. Returns how long there is nothing more to do, unless it is woken. */
-  #step(now: number): number {
-    const { channel } = this;
-    const backlog = this.#backlog;
-    if (this.#checkStandby()) return STANDBY_POLL_MS;
-    if (this.isHeld) return Infinity;
-    const isCheckWanted = this.host.checksWanted() > this.checked;
-    if (now < this.#collectUntil && !isCheckWanted) {
-      return this.#collectUntil - now;
-    }
-    if (backlog.hasPuts) {
-      if (!channel.hasRoom(backlog.hasUrgent)) return Infinity;
-      this.#sender.send(backlog.take(!channel.hasRoom(false)));
-      if (backlog.hasPuts) return 0;
-    }
-    const removalWait = this.#removalWait(now);
-    if (removalWait <= 0 && channel.hasRoom(false) && this.source.isThere()) {
-      const isQuiet = now - this.source.lastRemovalAt >= REMOVAL_REST_MS;
-      this.#sender.send(
-        backlog.takeLast(isQuiet ? Infinity : now - REMOVAL_REST_MS),
-      );
-      return 0;
-    }
-    const wait = removalWait > 0 ? removalWait : Infinity;
-    if (this.#overtaken !== null || backlog.hasMoves || removalWait <= 0) {
+  /** Does what is due. Returns how long there is nothing more to do, unless it is woken. */
+  step(): number {
+    const { channel, host } = this;
+    const { backlog, retries } = this.#work;
+    const now = host.now();
+    const wait = host.heldFor() ||
+      (this.#barriers.isAwaited ? 0 : this.#collectUntil - now);
+    if (wait > 0) {
+      if (this.#rules === "read") this.#rules = "unread";
       return wait;
     }
-    return Math.min(wait, this.#review(now, isCheckWanted));
+    const canSend = (): boolean =>
+      !backlog.isEmpty && channel.hasRoom(backlog.hasUrgent);
+    if (canSend()) this.#sender.send(backlog.take(!channel.hasRoom(false)));
+    if (now >= this.#surveyAt) {
+      this.#surveyAt = Infinity;
+      this.#work.checks.add("", this.#work.latest);
+    }
+    retries.conclude(now, (number) => this.#hasWorkUpTo(number));
+    if (now >= retries.dueAt) this.#retry(false);
+    const restEndsAt = this.#ripenRemovals(now);
+    const hasSent = this.#sendRemovals() || this.#beginRound();
+    this.#beginTidying();
+    const batchEndsAt = this.#barriers.advance(
+      this.source.isScanning ? now + REMOVAL_REST_MS : this.source.flood.endsAt,
+      (number) => this.#holdsUp(number),
+    );
+    if (hasSent || canSend()) return 0;
+    return Math.max(
+      1,
+      Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveyAt) - now,
+    );
   }
 
-  /** With nothing to send: compares what is due, or else concludes. Returns how long until that is worth another try. */
-  #review(now: number, isCheckWanted: boolean): number {
-    const { doubts, lastSince } = this.#backlog;
-    if (isCheckWanted || now >= this.#surveyAt) doubts.add("");
-    if (isCheckWanted || now >= this.#failures.dueAt) {
-      for (const path of this.#failures.retry(now)) doubts.add(path);
-    }
-    if (doubts.size > 0) {
-      this.#resolveDoubts();
-      return Infinity;
-    }
-    if (
-      lastSince === null && this.#sender.unconfirmed === 0 &&
-      !this.source.isScanning
+  #hasWorkUpTo(number: number): boolean {
+    return [this.#next, this.#comparing].some((round) =>
+      round && round.number <= number
+    ) ||
+      anyUpTo(this.#sender.unconfirmed(), number) ||
+      anyUpTo(this.#work.waiting(), number);
+  }
+
+  #holdsUp(number: number): boolean {
+    return this.#tidy !== null && this.#tidy.number <= number ||
+      this.#hasWorkUpTo(number) || this.#work.retries.holdsUpTo(number);
+  }
+
+  #retry(all: boolean): void {
+    const { retries, checks, latest } = this.#work;
+    for (
+      const { path, number, strays } of retries.begin(
+        this.host.now(),
+        latest,
+        all,
+      )
     ) {
-      const tally = this.#tally;
-      const floodEnd = tally && !tally.isAwaited
-        ? Math.min(this.source.flood.endsAt, tally.start + MAX_FLOOD_MS)
-        : now;
-      if (now < floodEnd) return floodEnd - now;
-      this.#conclude(now);
+      checks.add(path, number, strays);
     }
-    return Math.max(1, Math.min(this.#surveyAt, this.#failures.dueAt) - now);
   }
 
-  #checkStandby(): boolean {
-    const { standbyFile } = this.source.config;
-    const isOnStandby = standbyFile !== null && statOf(standbyFile) !== null;
-    if (isOnStandby === this.#isOnStandby) return isOnStandby;
-    if (isOnStandby) {
-      this.host.tell("notice", `nothing is sent while ${standbyFile} exists`);
+  /** Returns when the next removal will have waited long enough. */
+  #ripenRemovals(now: number): number {
+    const { source } = this;
+    const { checks } = this.#work;
+    // A scan may yet find where the files went.
+    const stillAt = source.isScanning
+      ? Infinity
+      : source.lastRemovalAt + REMOVAL_REST_MS;
+    checks.ripen(
+      now - (now >= stillAt ? REMOVAL_REST_MS : MAX_REMOVAL_WAIT_MS),
+    );
+    const since = checks.restingSince ?? Infinity;
+    return Math.min(
+      Math.max(since + REMOVAL_REST_MS, stillAt),
+      since + MAX_REMOVAL_WAIT_MS,
+    );
+  }
+
+  /** Each batch goes only after the configuration, the rules and the folders above it have been looked at anew. */
+  #sendRemovals(): boolean {
+    const { removals, backlog } = this.#work;
+    const first = removals.values().next().value;
+    if (
+      !first || anyUpTo(backlog.work(), first.number) ||
+      !this.channel.hasRoom(false)
+    ) {
+      return false;
     }
-    this.#isOnStandby = isOnStandby;
-    this.host.wakeUp.notify();
-    return isOnStandby;
+    if (!this.#hasReadRules()) return false;
+    return this.source.refreshAbove(removals.keys().take(OPERATIONS_A_BATCH)) &&
+      this.#sender.send(drain(removals).take(OPERATIONS_A_BATCH));
   }
 
-  #removalWait(now: number): number {
-    const since = this.#backlog.lastSince;
-    if (since === null) return Infinity;
-    const latest = since + MAX_REMOVAL_WAIT_MS;
-    return (this.source.isScanning
-      ? latest
-      : Math.min(latest, this.source.lastRemovalAt + REMOVAL_REST_MS)) - now;
+  /** True once for each reading. */
+  #hasReadRules(): boolean {
+    if (this.#rules === "unread") {
+      this.#rules = "being read";
+      this.#follow(this.host.beforeDeleting(), () => this.#rules = "read");
+    }
+    if (this.#rules !== "read") return false;
+    this.#rules = "unread";
+    return true;
   }
 
-  /** Saves go on being sent meanwhile. */
-  #resolveDoubts(): void {
-    const { doubts } = this.#backlog;
-    const isWhole = doubts.has("");
-    const paths = [...doubts];
-    const wanted = this.host.checksWanted();
-    doubts.clear();
-    this.#compare(isWhole ? [""] : paths, false, isWhole).then((plan) => {
-      this.#adopt(plan);
-      if (isWhole && wanted > this.checked) {
-        this.checked = wanted;
-        this.#working.isAwaited = true;
+  /** One comparison at a time, and saves go on being sent meanwhile. Returns whether it sent moves instead. */
+  #beginRound(): boolean {
+    const work = this.#work;
+    if (this.#comparing || work.removals.size > 0) return false;
+    if (!this.#next) {
+      const round = work.takeRound();
+      this.#next = round && { ...round, after: work.latest };
+    }
+    const round = this.#next;
+    if (!round || anyUpTo(work.backlog.work(), round.after)) return false;
+    const isDue = (origin: string): boolean => !work.checks.isResting(origin);
+    // A move takes its origin away, as a deletion does.
+    const origins = work.moves.origins().filter(isDue).toArray();
+    if (origins.length > 0) {
+      return this.#hasReadRules() && this.source.refreshAbove(origins) &&
+        this.#sender.send(work.moves.take(isDue));
+    }
+    work.moves.forgetOrigins(isDue);
+    this.#next = null;
+    const options = { strays: round.strays, findMoves: round.paths[0] === "" };
+    this.#follow(this.#compare(round, options), (plan) => this.#adopt(plan));
+    return false;
+  }
+
+  #compare(round: Round, options: SurveyOptions): Promise<Plan> {
+    const { source, channel, host: { policy } } = this;
+    this.#comparing = round;
+    this.#work.beginComparing();
+    return compare(source, channel, round.paths, {
+      ...options,
+      policy,
+      signal: this.#signal,
+    });
+  }
+
+  #adopt(plan: Plan): void {
+    const round = this.#comparing;
+    if (!round) return;
+    const work = this.#work;
+    const { number } = round;
+    const superseded = work.adopt(plan, round);
+    for (
+      const tasks of superseded.size > 0
+        ? [work.waiting(), this.#sender.unconfirmed()]
+        : []
+    ) {
+      for (const task of tasks) {
+        if (
+          task.number > number && topmostIn(superseded, task.path) !== undefined
+        ) task.number = number;
       }
+    }
+    if (superseded.size > 0) work.retries.expedite(superseded, number);
+    this.#comparing = null;
+    if (
+      plan.keptFolders.length > 0 ||
+      plan.findings.some(({ difference }) => difference)
+    ) {
+      const { keptFolders } = this.#barriers.open();
+      for (const path of plan.keptFolders) keptFolders.add(path);
+    }
+    if (round.paths[0] !== "") return;
+    this.#surveyAt = this.host.now() +
+      sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
+    this.#tidy = {
+      number: Math.min(number, this.#tidy?.number ?? number),
+      isUnderWay: false,
+    };
+  }
+
+  #beginTidying(): void {
+    const tidy = this.#tidy;
+    if (!tidy || tidy.isUnderWay || this.#hasWorkUpTo(tidy.number)) return;
+    tidy.isUnderWay = true;
+    this.#follow(this.channel.call("tidy", {}), () => {
+      if (this.#tidy === tidy) this.#tidy = null;
+    });
+  }
+
+  /** Takes the result of work in the background. Its failure ends the session. */
+  #follow<T>(work: Promise<T>, take: (result: T) => void): void {
+    work.then((result) => {
+      take(result);
       this.host.wakeUp.notify();
     }).catch((error) => this.#stop.abort(error));
   }
 
-  #conclude(now: number): void {
-    const failures = this.#failures.size;
-    this.#failures.conclude(now);
-    // The end of a failure is news, even when nothing had to be sent for it.
-    if (this.#failures.size < failures) this.#tally ??= new Tally();
-    if (this.#failures.isUndecided) return;
-    if (this.#tidying === "due") {
-      this.#tidying = "under way";
-      this.channel.call("tidy", {}).then(() => {
-        if (this.#tidying === "under way") this.#tidying = "done";
-        this.host.wakeUp.notify();
-      }, (error) => this.#stop.abort(error));
-    }
-    if (this.#tidying !== "done") return;
-    const tally = this.#tally;
-    if (!tally) return;
-    this.#tally = null;
-    this.#backlog.resetTotal();
-    this.#tellOfTrash();
-    this.host.caughtUp(tally);
-  }
-
-  #tellOfTrash(): void {
-    if (!this.#trashed) return;
-    const { count, examples, folder } = this.#trashed;
-    const names = examples.join(", ") +
-      (count > examples.length ? ` and ${count - examples.length} more` : "");
-    this.#trashed = null;
-    this.host.tell(
-      "notice",
-      `moved to the trash, because sicksync had not written what was there: ${names} (in ${folder}; see "sicksync trash list")`,
-    );
+  #tell(tally: Tally): void {
+    for (const notice of tally.notices()) this.host.tell("notice", notice);
   }
 }

@@ -1,165 +1,208 @@
-import type { ProjectFilter } from "../filter/filter.ts";
-import { createFilter } from "../filter/project_filter.ts";
-import { MAX_TEXT_BYTES } from "../system/text.ts";
-import { childOf, MAX_PATH } from "../tree/paths.ts";
-import type { Endpoint, Found } from "../wire/methods.ts";
-import type { Job } from "./backlog.ts";
-import { listFolders } from "./listing.ts";
+import { createIgnoreFileFilter } from "../filter/project_filter.ts";
+import { childOf, isWithin, MAX_PATH } from "../tree/paths.ts";
+import type { Endpoint, Found, Scope } from "../wire/methods.ts";
+import { NEW } from "./backlog.ts";
+import { decide, type Policy } from "./decide.ts";
+import { listFolders, UNREADABLE } from "./listing.ts";
 import type { Plan } from "./plan.ts";
-import type { Source } from "../source/source.ts";
+import type { SourceView } from "./source_view.ts";
+import type { Job } from "./task.ts";
 
-/** Something that the destination has and the source does not. */
-export interface Stray {
+/**
+ * `open`: a folder whose fate depends on what is in it. `excluded`: by the present rules. `protected`: by an ignore
+ * file that has gone or is going. `kept`: by the policy. `untouched`: marked already, or beyond reach.
+ */
+type Fate =
+  | "remove"
+  | "open"
+  | "moved"
+  | "excluded"
+  | "protected"
+  | "kept"
+  | "untouched";
+
+interface Node {
   path: string;
   found: Found;
   /** A folder where the source has a file or a link. */
   isInTheWay: boolean;
-}
-
-interface Node extends Stray {
-  /** `open`: a folder whose fate depends on what is in it. */
-  fate: "remove" | "open" | "excluded" | "untouched" | "moved";
+  fate: Fate;
   children: Node[];
 }
 
-/** Decides what of the strays is deleted. Whatever is excluded stays, and so do the folders around it. */
+interface Options {
+  policy: Policy;
+  unconfirmed?: ReadonlySet<string>;
+}
+
+/** Decides on what the destination has and the source does not. Whatever stays keeps the folders around it. */
 export class Strays {
+  readonly #tops: Node[] = [];
   /** The ignore files that only the destination still has. They go on protecting what they name. */
-  #orphanedRules: ProjectFilter | null = null;
-  #toList: Node[] = [];
-  #arrivals = new Set<number>();
+  readonly #orphanedRules = createIgnoreFileFilter();
 
   constructor(
-    private readonly source: Source,
-    private readonly endpoint: Endpoint,
-    private readonly rules: number,
+    private readonly source: SourceView,
     private readonly plan: Plan,
+    private readonly scope: Scope,
+    private readonly options: Options,
   ) {}
 
+  add(path: string, found: Found, isInTheWay: boolean): void {
+    this.#tops.push({ path, found, isInTheWay, fate: "kept", children: [] });
+  }
+
+  get mayHaveMoved(): boolean {
+    return this.#tops.some(({ found }) => found.baseline?.identity);
+  }
+
   /** Adds to the plan. `arrivals` are the identities of what the source has and the destination lacks. */
-  async judge(strays: Stray[], arrivals: Set<number>): Promise<void> {
-    this.#arrivals = arrivals;
-    const tops = strays.map((stray) => this.#classify(stray));
-    while (this.#toList.length > 0) {
-      const folders = this.#toList;
-      this.#toList = [];
+  async judge(endpoint: Endpoint, arrivals: Set<number>): Promise<void> {
+    let toList = new Map<string, Node>();
+    const classify = (node: Node, isTop: boolean): void => {
+      node.fate = this.#fateOf(node, isTop);
+      if (node.fate !== "remove") return;
+      const identity = node.found.baseline?.identity ?? 0;
+      if (!node.isInTheWay && arrivals.has(identity)) node.fate = "moved";
+      else if (node.found.kind === "folder") {
+        node.fate = "open";
+        toList.set(node.path, node);
+      }
+    };
+    for (const top of this.#tops) classify(top, true);
+    while (toList.size > 0) {
+      const folders = toList;
+      toList = new Map();
       await listFolders(
-        this.endpoint,
-        folders.map(({ path }) => path),
-        this.rules,
-        (index, listing) => {
-          const folder = folders[index];
+        endpoint,
+        [...folders.keys()],
+        this.scope,
+        (path, listing) => {
+          const folder = folders.get(path);
+          if (!folder) return;
           if (listing.error !== null) {
             folder.fate = "untouched";
-            this.plan.errors.push({
-              path: folder.path,
-              cause:
-                `the destination's folder cannot be read: ${listing.error}`,
-            });
+            this.plan.errors.push({ path, cause: UNREADABLE + listing.error });
             return;
           }
-          if (listing.ignoreFile) {
-            this.#adoptRules(folder.path, listing.ignoreFile);
+          if (listing.ignoreFile && this.source.settings.rules.useGitignore) {
+            this.#orphanedRules.setIgnoreFile(path, listing.ignoreFile);
           }
           for (const [name, found] of listing.entries) {
-            folder.children.push(
-              this.#classify({
-                path: childOf(folder.path, name),
-                found,
-                isInTheWay: false,
-              }),
-            );
+            const child: Node = {
+              path: childOf(path, name),
+              found,
+              isInTheWay: false,
+              fate: "kept",
+              children: [],
+            };
+            classify(child, false);
+            folder.children.push(child);
           }
         },
       );
     }
-    for (const top of tops) this.#conclude(top);
+    for (const top of this.#tops) this.#conclude(top);
   }
 
-  #adoptRules(folder: string, content: Uint8Array): void {
-    const { useGitignore } = this.source.config.rules;
-    this.#orphanedRules ??= createFilter({
-      excludes: [],
-      rsyncRules: [],
-      clsyncRules: [],
-      useGitignore,
-    });
-    this.#orphanedRules.setIgnoreFile(
-      folder,
-      content.subarray(0, MAX_TEXT_BYTES),
-    );
-  }
-
-  #classify(stray: Stray): Node {
-    const node: Node = { ...stray, fate: this.#fateOf(stray), children: [] };
-    if (node.fate === "open") this.#toList.push(node);
-    return node;
-  }
-
-  #fateOf({ path, found, isInTheWay }: Stray): Node["fate"] {
+  #fateOf({ path, found, isInTheWay }: Node, isTop: boolean): Fate {
+    const { source, scope, options: { policy, unconfirmed } } = this;
     const isFolder = found.kind === "folder";
-    const isMarked = found.left === this.rules || found.left === 0;
+    // A folder in the way goes if it is empty, as a file there would.
+    if (isInTheWay) {
+      return source.filter.excludes(path, true) ? "excluded" : "remove";
+    }
     if (
       found.kind === "special" || path.length > MAX_PATH ||
-      isMarked && !isInTheWay
+      found.mark === scope.rules || found.mark === 0
     ) return "untouched";
+    if (source.filter.excludes(path, isFolder)) return "excluded";
     if (
-      !this.source.config.delete || this.source.filter.excludes(path, isFolder)
-    ) return "excluded";
-    // Only rules from an ignore file count here: `excludes` may have taken a default one back.
-    const orphaned = this.#orphanedRules?.explain(path, isFolder);
-    if (orphaned?.excluded && orphaned.rule.line !== undefined) {
-      return "excluded";
-    }
-    if (!isInTheWay && this.#arrivals.has(found.identity)) return "moved";
-    return isFolder ? "open" : "remove";
+      !isTop && (this.#orphanedRules.excludes(path, isFolder) ||
+        !found.baseline && source.formerRules.excludes(path, isFolder))
+    ) return "protected";
+    const deletesStrays = policy.deletesStrays && (scope.strays || !isTop) ||
+      (unconfirmed?.has(path) ?? false);
+    const decision = decide(found.baseline, null, found, {
+      ...policy,
+      deletesStrays,
+    });
+    return decision.do === "delete" ? "remove" : "kept";
   }
 
   #conclude(top: Node): void {
-    const { path, fate, isInTheWay } = top;
-    const isCleared = this.#clear(top);
+    const { plan, options: { policy } } = this;
+    const { path, found, fate, isInTheWay } = top;
+    const [findings, origins] = [plan.findings.length, plan.origins.length];
+    const isCleared = this.#clear(top, path);
+    const hasMoved = plan.origins.length > origins;
     if (isInTheWay && isCleared) {
-      this.#add(path, { do: "put", isNew: true }, "type");
+      plan.findings.push({ path, job: NEW, difference: "type", isLast: true });
+    } else if (
+      hasMoved || !isCleared && plan.findings.length > findings && !isInTheWay
+    ) {
+      plan.unfinished.push(path);
     } else if (isInTheWay) {
-      const cause =
-        "a folder with excluded files is in its place. Remove that folder at the destination";
-      this.plan.errors.push({ path, cause });
-    } else if (fate === "excluded") {
-      this.#add(path, { do: "leave", isForGood: false }, null);
+      plan.findings.length = findings;
+      plan.errors.push({ path, cause: describeObstacle(top, policy) });
+    } else if (fate === "excluded" || fate === "kept" && found.baseline) {
+      this.#note(path, { do: "mark", rules: this.scope.rules });
+    } else if (fate === "kept" && found.mark !== null) {
+      this.#note(path, { do: "mark", rules: null });
     } else if (
       fate === "open" && !isCleared &&
-      !this.plan.errors.some((error) => error.path.startsWith(`${path}/`))
+      !plan.errors.some((error) => isWithin(error.path, path))
     ) {
-      this.#add(path, { do: "leave", isForGood: true }, null);
-      this.plan.notices.push(
-        `${path} was deleted here, but stays at the destination for the excluded files in it`,
+      // Only once all else is out of it, or a removal that fails would never be tried again.
+      this.#note(
+        path,
+        policy.deletesStrays ? { do: "mark", rules: 0 } : { do: "forget" },
       );
+      plan.keptFolders.push(path);
     }
   }
 
   /** Plans the removal of all that may go, contents first. Returns whether nothing will be left. */
-  #clear(node: Node): boolean {
+  #clear(node: Node, top: string): boolean {
     const { path, found, fate } = node;
-    if (fate === "excluded" || fate === "untouched") return false;
     if (fate === "moved") {
-      this.plan.departures.push({ identity: found.identity, path });
-      // Should the move not come off, this finds it again.
-      this.#add(path, { do: "compare" }, null);
-      return true;
+      this.plan.origins.push({ identity: found.baseline?.identity ?? 0, path });
     }
+    // The ignore file that protects it is about to go, so this is sent ahead of the removals.
+    if (fate === "protected") this.#note(path, { do: "mark", rules: 0 });
+    if (fate !== "open" && fate !== "remove") return false;
     let isEmpty = true;
-    for (const child of node.children) if (!this.#clear(child)) isEmpty = false;
+    for (const child of node.children) {
+      if (!this.#clear(child, top)) isEmpty = false;
+    }
     if (isEmpty && !node.isInTheWay) {
-      this.#add(
-        path,
-        { do: "remove", isFolder: found.kind === "folder" },
-        "extra",
-      );
+      const isFolder = found.kind === "folder";
+      const isStray = !found.baseline ||
+        (found.baseline.kind === "folder") !== isFolder;
+      const job = {
+        do: "remove",
+        isFolder,
+        isStray,
+        top,
+        rules: this.scope.rules,
+      } as const;
+      this.plan.findings.push({ path, job, difference: "extra", isLast: true });
     }
     return isEmpty;
   }
 
-  #add(path: string, job: Job, difference: "extra" | "type" | null): void {
-    this.plan.findings.push({ path, job, difference, isLast: true });
+  #note(path: string, job: Job): void {
+    this.plan.findings.push({ path, job, difference: null, isLast: false });
   }
+}
+
+function describeObstacle(folder: Node, { deletes }: Policy): string {
+  const hasKept = (node: Node): boolean =>
+    node.fate === "kept" || node.children.some(hasKept);
+  const what = !deletes
+    ? "a folder is in its place, and deleting is turned off"
+    : hasKept(folder)
+    ? "a folder with files that were made there is in its place"
+    : "a folder with excluded files is in its place";
+  return `${what}. Remove that folder at the destination`;
 }

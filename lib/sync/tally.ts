@@ -1,40 +1,86 @@
+import { parentOf, topmostIn } from "../tree/paths.ts";
+import type { Applied } from "../wire/methods.ts";
 import type { ChangeKind } from "./reports.ts";
 
 const PATHS_SHOWN = 5;
 
-/** What a destination has confirmed since it last had everything. */
+/** What a destination has confirmed of one batch of changes. `start` and `now` are on the session's clock. */
 export class Tally {
+  /** The number of the last change that belongs to the batch. Infinity while it still takes more. */
+  limit = Infinity;
+  /** For people, in milliseconds since the epoch. */
   readonly startedAt = Date.now();
-  /** On the clock of `performance.now`. */
-  readonly start = performance.now();
-  #lastWrite: number | null = null;
+  /** Entries of any kind, for a progress bar. */
   confirmed = 0;
   changed = 0;
   deleted = 0;
   bytes = 0;
   readonly paths: string[] = [];
-  /** Some path has been given up on for now. */
-  isIncomplete = false;
-  /** Someone has asked for a comparison, and waits for its outcome to land. */
-  isAwaited = false;
+  readonly keptFolders = new Set<string>();
+  #trashed: Applied["trashed"] | null = null;
+  #lastWrite: number | null = null;
 
-  add(path: string, change: ChangeKind | null): void {
+  constructor(readonly start: number) {}
+
+  add(
+    path: string,
+    change: ChangeKind | null,
+    bytes: number,
+    now: number,
+  ): void {
     this.confirmed++;
+    this.bytes += bytes;
     if (change === null) return;
     if (change === "delete") this.deleted++;
     else {
       this.changed++;
-      this.#lastWrite = performance.now();
+      this.#lastWrite = now;
     }
     if (this.paths.length < PATHS_SHOWN && !this.paths.includes(path)) {
       this.paths.push(path);
     }
   }
 
-  /** Up to the last write, if there was one: removals wait on purpose. */
-  get milliseconds(): number {
-    return Math.round(
-      ((this.#lastWrite ?? performance.now()) - this.start) * 10,
-    ) / 10;
+  addTrashed(trashed: Applied["trashed"]): void {
+    const count = (this.#trashed?.count ?? 0) + trashed.count;
+    this.#trashed = { ...this.#trashed ?? trashed, count };
   }
+
+  /** Up to the last write, if there was one: removals wait on purpose. */
+  milliseconds(now: number): number {
+    return Math.round(((this.#lastWrite ?? now) - this.start) * 10) / 10;
+  }
+
+  /** What the user is to be told of the batch, a line each. */
+  notices(): string[] {
+    const notices: string[] = [];
+    const kept = [...this.keptFolders].filter((path) =>
+      topmostIn(this.keptFolders, parentOf(path)) === undefined
+    );
+    if (kept.length > 0) {
+      const [was, stays, it] = kept.length === 1
+        ? ["was", "stays", "it"]
+        : ["were", "stay", "them"];
+      notices.push(
+        `${
+          someOf(kept, kept.length)
+        } ${was} deleted here, but ${stays} at the destination for the files in ${it} that are not synced`,
+      );
+    }
+    if (this.#trashed) {
+      const { count, examples, folder } = this.#trashed;
+      notices.push(
+        `moved to the trash, because sicksync had not written what was there: ${
+          someOf(examples, count)
+        } (in ${folder}; see "sicksync trash list")`,
+      );
+    }
+    return notices;
+  }
+}
+
+function someOf(examples: string[], count: number): string {
+  const shown = examples.slice(0, PATHS_SHOWN);
+  return shown.join(", ") +
+    (count > shown.length ? ` and ${count - shown.length} more` : "");
 }

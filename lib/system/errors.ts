@@ -1,3 +1,5 @@
+import { getSystemErrorName } from "node:util";
+
 /** The exit codes of the public contract. */
 export const Exit = { ok: 0, unsynced: 1, usage: 2, refused: 3 } as const;
 export type ExitCode = typeof Exit[keyof typeof Exit];
@@ -15,10 +17,11 @@ export class UserError extends Error {
 
 /** The errno name of a failed system call, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
-  return error instanceof Error && "code" in error &&
-      typeof error.code === "string"
-    ? error.code
-    : undefined;
+  if (!(error instanceof Error)) return undefined;
+  if ("code" in error && typeof error.code === "string") return error.code;
+  // The runtime names only the common ones, and leaves the others' numbers in the message.
+  const number = /\(os error (\d+)\)/.exec(error.message)?.[1];
+  return number === undefined ? undefined : getSystemErrorName(-Number(number));
 }
 
 /** Whether a call failed because the path, or a folder on the way to it, is not there. */

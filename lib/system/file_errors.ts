@@ -8,6 +8,8 @@ const ADVICE: Record<string, string> = {
   EROFS: "the file system is read-only. Mount it for writing",
   ENAMETOOLONG:
     "the name is too long for the file system. Shorten or exclude it",
+  EBUSY:
+    "it is busy, as a mount point is. Unmount it at the destination, or exclude it",
   EFBIG: "the file is too large for the file system. Exclude it",
   ENOTDIR: "part of the path is not a folder. Correct the path",
   ELOOP: "its symlinks form a loop. Correct or exclude them",
@@ -16,4 +18,15 @@ const ADVICE: Record<string, string> = {
 /** Why a file call failed and what to do about it, without the path, which the caller knows better. */
 export function describeFileError(error: unknown): string {
   return ADVICE[errorCode(error) ?? ""] ?? describeError(error);
+}
+
+/** Runs a file call that may be refused with no harm done. Returns whether it was carried out. */
+export function ifPermitted(call: () => void): boolean {
+  try {
+    call();
+    return true;
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    return false;
+  }
 }

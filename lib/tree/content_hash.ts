@@ -10,12 +10,13 @@ export interface Hasher {
 
 export interface RunningHash {
   add(bytes: Uint8Array): void;
+  /** The hash so far. More may still be added. */
   end(): Uint8Array;
 }
 
 let loading: Promise<Hasher> | undefined;
 
-/** Loads the hash on first use: most runs never need it. */
+/** Loads the hash on first use: most commands never need it. */
 export function loadHasher(): Promise<Hasher> {
   return loading ??= load();
 }
@@ -35,6 +36,13 @@ async function load(): Promise<Hasher> {
       };
     },
   };
+}
+
+/** The 52 bits of a hash that a baseline keeps. They are compared only between versions of one size at one path. */
+export function shortHash(hash: Uint8Array): number {
+  let short = hash[0] & 0xf;
+  for (let at = 1; at < 7; at++) short = short * 256 + hash[at];
+  return short || 1;
 }
 
 export function sameBytes(a: Uint8Array, b: Uint8Array): boolean {
@@ -70,8 +78,13 @@ export async function hashFile(
   slices: Slices,
   follow = false,
 ): Promise<Uint8Array> {
-  const hash = (await loadHasher()).begin();
+  const hasher = await loadHasher();
   using file = new FileReader(path, follow);
+  if (size <= PIECE) {
+    piece ??= new Uint8Array(PIECE);
+    return hasher.of(file.read(piece.subarray(0, size), 0));
+  }
+  const hash = hasher.begin();
   await readInPieces(file, { start: 0, end: size }, slices, hash.add);
   return hash.end();
 }

@@ -19,12 +19,17 @@ export interface Leaf {
   identity: number;
 }
 
+/** How a folder's contents come to be in their place, where something else can take them away without deleting them. */
+export const Boundary = { none: 0, mount: 1, link: 2 } as const;
+export type Boundary = typeof Boundary[keyof typeof Boundary];
+
 export interface Folder {
   kind: "folder";
   mode: number;
   mtime: number;
   stamp: number;
   identity: number;
+  boundary: Boundary;
   children: Map<string, Entry>;
   /** Its contents are not known (unreadable, or another file system), so nothing may be concluded from them. */
   opaque: boolean;
@@ -42,8 +47,9 @@ export interface Change {
   /**
    * `excluded`: it left the tree but not the disk. `unsure`: a destination may hold anything there.
    * `unstamped`: its content changed so quickly that its stamp did not.
+   * `swapped`: a mount or a followed link now shows something else there.
    */
-  why?: "excluded" | "unsure" | "unstamped";
+  why?: "excluded" | "unsure" | "unstamped" | "swapped";
 }
 
 /** Below this size, sending a file again is cheaper than moving it. */
@@ -60,13 +66,17 @@ export function leafOf(stat: Stat): Leaf {
   };
 }
 
-export function folderOf(stat: Stat): Folder {
+export function folderOf(
+  stat: Stat,
+  boundary: Boundary = Boundary.none,
+): Folder {
   return {
     kind: "folder",
     mode: stat.mode & PERMISSIONS,
     mtime: stat.mtime,
-    stamp: stampOf(stat),
+    stamp: stampOf(stat) + boundary,
     identity: identityOf(stat),
+    boundary,
     children: new Map(),
     opaque: false,
     digest: UNKNOWN,

@@ -21,6 +21,12 @@ export interface Stat {
   birthtime: number;
   ino: number;
   dev: number;
+  /** How many names it has. */
+  nlink: number;
+  uid: number;
+  gid: number;
+  /** Whether something is mounted here. Null where the system does not tell. */
+  isMountPoint: boolean | null;
 }
 
 /** Null when nothing is there; undefined for any other failure, which the runtime can name better. */
@@ -33,6 +39,7 @@ export type NativeStat = (
 
 const ENOENT = 2;
 const ENOTDIR = 20;
+const MOUNT_ROOT = 0x2000;
 const WORD = 2 ** 32;
 
 const result = new Uint8Array(256);
@@ -104,6 +111,12 @@ function linux(): NativeStat {
       birthtime: unsigned[0] & BTIME ? milliseconds(20) : 0,
       ino: inode(8),
       dev: unsigned[34] << 20 | unsigned[35],
+      nlink: unsigned[4],
+      uid: unsigned[5],
+      gid: unsigned[6],
+      isMountPoint: unsigned[14] & MOUNT_ROOT
+        ? (unsigned[2] & MOUNT_ROOT) !== 0
+        : null,
     };
   };
 }
@@ -135,6 +148,10 @@ function darwin(): NativeStat {
       birthtime: milliseconds(20),
       ino: inode(2),
       dev: signed[0],
+      nlink: unsigned[1] >>> 16,
+      uid: unsigned[4],
+      gid: unsigned[5],
+      isMountPoint: null,
     };
   };
 }

@@ -3,6 +3,14 @@
 /** The longest path, in characters, that travels between machines. */
 export const MAX_PATH = 4096;
 
+const MAX_SYSTEM_PATH_BYTES = Deno.build.os === "darwin" ? 1023 : 4095;
+
+/** Whether the system takes an absolute path this long. What lies deeper can be listed, but not opened. */
+export function fitsSystem(path: string): boolean {
+  return 3 * path.length <= MAX_SYSTEM_PATH_BYTES ||
+    new TextEncoder().encode(path).length <= MAX_SYSTEM_PATH_BYTES;
+}
+
 /** Files on their way into place start with this. They are never synced. */
 export const TEMPORARY_PREFIX = ".sicksync-tmp-";
 
@@ -30,6 +38,19 @@ export function under(root: string, path: string): string {
 export function isWithin(path: string, folder: string): boolean {
   if (folder === "" || folder === "/" || path === folder) return true;
   return path.startsWith(folder) && path[folder.length] === "/";
+}
+
+/** The topmost of a path and the folders above it that is in a set. */
+export function topmostIn(
+  set: { size: number; has(path: string): boolean },
+  path: string,
+): string | undefined {
+  if (set.size === 0) return undefined;
+  let found: string | undefined;
+  for (let each = path;; each = parentOf(each)) {
+    if (set.has(each)) found = each;
+    if (each === "") return found;
+  }
 }
 
 /** Whether one of two absolute, resolved paths holds the other. */

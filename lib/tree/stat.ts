@@ -43,5 +43,17 @@ function runtimeStat(path: string, follow: boolean): Stat | null {
     birthtime: info.birthtime?.getTime() ?? 0,
     ino: info.ino ?? 0,
     dev: info.dev,
+    nlink: info.nlink ?? 1,
+    uid: info.uid ?? 0,
+    gid: info.gid ?? 0,
+    isMountPoint: null,
   };
+}
+
+/**
+ * The step, in milliseconds, of the clock that stamped this entry. Two writes within one step may leave the
+ * same times. Linux steps every 10 ms at most; some file systems keep whole seconds, or two.
+ */
+export function clockStep({ ctimeNanos }: Stat): number {
+  return ctimeNanos === 0 ? 2100 : 12;
 }

@@ -1,5 +1,6 @@
 /** What a sender may ask of a receiver. Each schema is both the type and the check on receipt. */
 import * as v from "valibot";
+import { Boundary } from "../tree/entry.ts";
 import { isSafePath, MAX_PATH } from "../tree/paths.ts";
 import { PERMISSIONS } from "../tree/stat.ts";
 
@@ -19,7 +20,7 @@ function isPath(input: unknown): input is string {
 }
 
 /** Strictly below the root. No other kind of path gets past the wire. */
-const Path = v.custom<string>(isPath);
+export const Path = v.custom<string>(isPath);
 const PathOrRoot = v.custom<string>((input) => input === "" || isPath(input));
 const Name = v.custom<string>((input) => isPath(input) && !input.includes("/"));
 const Nothing = v.object({});
@@ -34,19 +35,24 @@ const version = {
 };
 
 const Operation = v.variant("do", [
-  v.object({ do: v.literal("file"), ...version, data: Bytes }),
-  v.object({ do: v.literal("folder"), ...version }),
+  v.object({ do: v.literal("file"), ...version, hash: Count, data: Bytes }),
+  v.object({ do: v.literal("folder"), ...version, boundary: v.enum(Boundary) }),
   v.object({ do: v.literal("link"), ...version, target: Text }),
   /** The file there has this content already, if it still has this seal. */
-  v.object({ do: v.literal("adopt"), ...version, seal: Count }),
+  v.object({ do: v.literal("adopt"), ...version, hash: Count, seal: Count }),
   /** Moves what was written at `from`, if it is the source's entry of this identity. */
   v.object({ do: v.literal("move"), path: Path, from: Path, identity: Count }),
-  v.object({ do: v.literal("remove"), path: Path }),
-  /** Not to be touched or mentioned while the rules have this stamp; for good when it is 0. */
-  v.object({ do: v.literal("leave"), path: Path, rules: Count }),
+  /** Removes a file, a link or an empty folder. Only with `isStray` may it be one that was never synced. */
+  v.object({ do: v.literal("remove"), path: Path, isStray: v.boolean() }),
+  /** Leaves it out of digests while the rules have this stamp; for good with 0. Null takes a mark away. */
+  v.object({ do: v.literal("mark"), path: Path, rules: v.nullable(Count) }),
+  /** Drops the baseline of what the source no longer has. Whatever is there, now or later, is a stray. */
+  v.object({ do: v.literal("forget"), path: Path }),
 ]);
 export type Operation = v.InferOutput<typeof Operation>;
-export type Version = v.InferOutput<v.ObjectSchema<typeof version, undefined>>;
+export type SentVersion = v.InferOutput<
+  v.ObjectSchema<typeof version, undefined>
+>;
 
 /**
  * `done`: changed. `same`: nothing that users would notice changed. `existed`: the folder was there.
@@ -66,21 +72,40 @@ const Applied = v.object({
 });
 export type Applied = v.InferOutput<typeof Applied>;
 
+const Kind = v.picklist(["file", "folder", "link", "special"]);
+
 const facts = {
-  kind: v.picklist(["file", "folder", "link", "special"]),
+  kind: Kind,
   mode: Mode,
   size: Count,
-  /** The source's stamp and identity, if this is still as sicksync wrote it; else 0. */
   stamp: Count,
-  identity: Count,
-  /** A folder's digest, or a stamp of a link's target. */
+  /** Of a link's target. A file's is asked for with `hash`. */
+  hash: Count,
+  /** Of a folder: its digest, and how many unmarked entries lie below it. */
   digest: Count,
+  entries: Count,
   /** The stamp of the rules under which it is left alone; 0 for good; null when it is not. */
-  left: v.nullable(Count),
+  mark: v.nullable(Count),
+  baseline: v.nullable(v.object({
+    kind: Kind,
+    here: Count,
+    there: Count,
+    mode: Count,
+    size: Count,
+    hash: Count,
+    isWritten: v.boolean(),
+    /** These two are of the source's entry. */
+    identity: Count,
+    boundary: v.enum(Boundary),
+  })),
 };
 const Found = v.object(facts);
 /** What lies at a path of the destination. */
 export type Found = v.InferOutput<typeof Found>;
+
+/** What digests cover: all but what is marked under these rules, and strays only on request. */
+const Scope = v.object({ rules: Count, strays: v.boolean() });
+export type Scope = v.InferOutput<typeof Scope>;
 
 const Listing = v.object({
   /** Which of the requested folders. A long one comes in several parts. */
@@ -124,61 +149,81 @@ const SCHEMAS = {
         /** For people: user, host and path. */
         name: Text,
         path: Text,
-        /** With `path`, lets a receiver on the same machine notice that it would write into the source. */
+        /** With `path`, these let a receiver notice that it would write into the source. */
         identity: Count,
+        address: v.nullable(Text),
       }),
       /** The same across reconnects, so that a channel on a dead link gives way to its successor. */
       sender: Text,
       readOnly: v.boolean(),
-      mayDelete: v.boolean(),
+      policy: v.object({
+        to: v.literal("there"),
+        deletes: v.boolean(),
+        deletesStrays: v.boolean(),
+        restoresModes: v.boolean(),
+      }),
     }),
     reply: v.object({
       root: Text,
       /** What the ledger says of the last time, or null at a first contact. */
-      known: v.nullable(v.object({ sourceIdentity: Count, entries: Count })),
+      known: v.nullable(v.object({
+        sourceIdentity: Count,
+        entries: Count,
+        /** Whether the guards have seen what deleting strays would do here. */
+        coversStrays: v.boolean(),
+      })),
+      /** At a first contact: another folder was at this path when the source was last synced to it. */
+      wasReplaced: v.boolean(),
+      /** The receiver's clock. */
+      time: Time,
     }),
   },
   /** The guards have passed: makes the root and the ledger, and allows changes. */
-  accept: { args: v.object({ mode: Mode }), reply: Nothing },
+  accept: {
+    args: v.object({ mode: Mode, coversStrays: v.boolean() }),
+    reply: Nothing,
+  },
   /** Looks at everything at and below the paths. `null` where nothing is. */
   inspect: {
-    args: v.object({ paths: v.array(PathOrRoot), rules: Count }),
+    args: v.object({ paths: v.array(PathOrRoot), scope: Scope }),
     reply: v.array(v.nullable(Found)),
   },
   list: {
-    args: v.object({ folders: v.array(PathOrRoot), rules: Count }),
+    args: v.object({ folders: v.array(PathOrRoot), scope: Scope }),
     part: Listing,
     reply: Nothing,
   },
   /** `null` for what is not a readable file. */
   hash: {
     args: v.object({ paths: v.array(Path) }),
-    reply: v.array(v.nullable(v.object({ hash: Bytes, seal: Count }))),
+    reply: v.array(v.nullable(v.object({ hash: Count, seal: Count }))),
   },
   apply: { args: v.object({ operations: v.array(Operation) }), reply: Applied },
-  /** Starts a large file. `offset` is how much an earlier try left, and `signature` describes the old file. */
+  /** Starts a large file. `partial` is what an earlier try left, and `signature` describes the old file. */
   begin: {
-    args: v.object({
-      transfer: Count,
-      path: Path,
-      stamp: Count,
-      resume: v.boolean(),
-      delta: v.boolean(),
+    args: v.object({ transfer: Count, path: Path, delta: v.boolean() }),
+    reply: v.object({
+      partial: v.nullable(v.object({ size: Count, hash: Bytes })),
+      signature: v.nullable(Signature),
     }),
-    reply: v.object({ offset: Count, signature: v.nullable(Signature) }),
   },
   write: {
     args: v.object({ transfer: Count, pieces: v.array(Piece) }),
     reply: Nothing,
   },
-  /** `hash` is of the whole file, and is given when not all of it came in this transfer. */
+  /** `hash` is of the whole file. */
   commit: {
-    args: v.object({ transfer: Count, ...version, hash: v.nullable(Bytes) }),
+    args: v.object({ transfer: Count, ...version, hash: Bytes }),
     reply: Applied,
   },
   cancel: { args: v.object({ transfer: Count }), reply: Nothing },
   /** Nothing is under way: removes what broken transfers left. */
   tidy: { args: Nothing, reply: Nothing },
+  /** Undoes the deletions made since a time on the receiver's clock. `lost` counts the files that were not kept. */
+  putBack: {
+    args: v.object({ since: Time }),
+    reply: v.object({ restored: Count, lost: Count }),
+  },
   /** Adds to the changed paths that the next action is given. */
   changed: { args: v.object({ paths: v.array(Path) }), reply: Nothing },
   action: {
@@ -194,10 +239,20 @@ const SCHEMAS = {
     part: v.array(OutputLine),
     reply: v.object({ code: Count }),
   },
-  listTrash: { args: Nothing, part: v.array(Kept), reply: Nothing },
+  /** With `deleted`, these two are about what was kept of sicksync's own copies. */
+  listTrash: {
+    args: v.object({ deleted: v.boolean() }),
+    part: v.array(Kept),
+    reply: Nothing,
+  },
   /** A chunk of a kept file, empty at its end; or a kept link's target. */
   readTrash: {
-    args: v.object({ id: Name, path: Path, offset: Count }),
+    args: v.object({
+      deleted: v.boolean(),
+      id: Name,
+      path: Path,
+      offset: Count,
+    }),
     reply: v.object({
       data: Bytes,
       mode: Mode,

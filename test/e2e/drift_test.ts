@@ -119,7 +119,11 @@ Deno.test("what is edited or deleted on the remote is listed by verify and repai
   await watching(box, PAIR);
   assertSameTree(box.src, dev1.path("app"));
   tamper();
-  await untilSameTree(box.src, dev1.path("app"));
+  await untilSameTree(box.src, dev1.path("app"), { skip: ["extra"] });
+  // What was made there is left until someone asks.
+  assert.equal(readFiles(dev1.path("app")).extra, "");
+  await flush(box);
+  assertSameTree(box.src, dev1.path("app"));
 });
 
 testNeeding(

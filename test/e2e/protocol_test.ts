@@ -87,10 +87,10 @@ async function untilHungUp(stream) {
 
 const OPEN = {
   root: "guest",
-  source: { id: "guest", name: "guest", path: "/guest", identity: 1 },
+  source: { id: "guest", name: "guest", path: "/guest", identity: 1, address: null },
   sender: "guest",
   readOnly: false,
-  mayDelete: true,
+  policy: { to: "there", deletes: true, deletesStrays: true, restoresModes: true },
 };
 
 Deno.test("without the token, a peer gets nothing", async () => {
@@ -157,7 +157,7 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     const link = new Link(connection, (cause) => Promise.resolve(cause));
     const channel = link.openChannel({ onRoom() {}, onStale() {} });
     await channel.call("open", OPEN);
-    await channel.call("accept", { mode: 0o755 });
+    await channel.call("accept", { mode: 0o755, coversStrays: true });
     return { link, channel };
   };
   const version = (path) => ({
@@ -166,6 +166,8 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     mtime: 0,
     stamp: 1,
     identity: 1,
+    hash: 1,
+    boundary: 0,
   });
   const file = (path) => ({
     do: "file",
@@ -194,6 +196,7 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
   );
   await assert.rejects(
     (await open()).channel.call("readTrash", {
+      deleted: false,
       id: "..",
       path: "x",
       offset: 0,
@@ -205,27 +208,24 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
   const { exceptions } = await channel.call("apply", {
     operations: [
       { do: "folder", ...version("door"), mode: 0o755 },
-      file("door/first"),
       { do: "link", ...version("door"), target: "../outside" },
       { do: "link", ...version("peek"), target: "../outside/secret" },
       file("door/secret"),
       file("door/deeper/new"),
       { do: "folder", ...version("door/new") },
-      { do: "remove", path: "door/secret" },
+      { do: "remove", path: "door/secret", isStray: true },
       { do: "move", path: "taken", from: "door/secret", identity: 0 },
       { do: "adopt", ...version("peek"), seal: 0 },
     ],
   });
   assert.deepEqual(
     exceptions.map(({ index, result }) => `${index} ${result}`),
-    ["4 failed", "5 failed", "6 failed", "7 same", "8 unsure", "9 unsure"],
+    ["3 failed", "4 failed", "5 failed", "6 same", "7 unsure", "8 unsure"],
   );
   await assert.rejects(
     channel.call("begin", {
       transfer: 1,
       path: "door/secret",
-      stamp: 1,
-      resume: true,
       delta: true,
     }),
     /not a folder/,
@@ -234,8 +234,6 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     (await channel.call("begin", {
       transfer: 2,
       path: "peek",
-      stamp: 1,
-      resume: false,
       delta: true,
     })).signature,
     null,
@@ -245,13 +243,13 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     [null, null],
   );
   assert.deepEqual(
-    await channel.call("inspect", { paths: ["door/secret"], rules: 1 }),
+    await channel.call("inspect", { paths: ["door/secret"], scope: { rules: 1, strays: true } }),
     [null],
   );
   const listed = [];
   await channel.call(
     "list",
-    { folders: ["door"], rules: 1 },
+    { folders: ["door"], scope: { rules: 1, strays: true } },
     ({ entries }) => void listed.push(...entries),
   );
   assert.deepEqual(listed, []);

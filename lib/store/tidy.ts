@@ -1,0 +1,43 @@
+import { errorCode } from "../system/errors.ts";
+import { Slices } from "../system/slices.ts";
+import { parentOf } from "../tree/paths.ts";
+import { statOf } from "../tree/stat.ts";
+import type { Result } from "../wire/methods.ts";
+import { type Batch, inBatch, type Site } from "./batch.ts";
+import { removeLitter } from "./remove.ts";
+import type { Survey } from "./survey.ts";
+
+/** Clears away what a survey met and nobody needs, and what has been kept long enough. */
+export async function tidy(site: Site, survey: Survey): Promise<void> {
+  const [litter, missing] = [[...survey.litter], [...survey.missing]];
+  survey.litter.clear();
+  survey.missing.clear();
+  if (litter.length > 0) await inBatch(site, litter, removeLitter);
+  if (missing.length > 0) await inBatch(site, missing, forgetIfMissing);
+  const { root, ledger } = site;
+  const { owner } = ledger;
+  if (
+    owner && owner.rootIdentity !== root.identity && root.fileSystem !== "local"
+  ) {
+    // The root has got a new identity under way, as on an overlay.
+    await ledger.assign(
+      { ...owner, rootIdentity: root.identity },
+      owner.rootIdentity,
+    );
+  }
+  try {
+    site.trash.expire();
+    await site.deleted.expire(new Slices(site.signal));
+  } catch (error) {
+    // It is not ours to drop. Keeping it harms nothing.
+    if (errorCode(error) === undefined) throw error;
+  }
+}
+
+function forgetIfMissing(batch: Batch, path: string): Result {
+  const parent = batch.folders.find(parentOf(path));
+  if (parent && !statOf(batch.absolute(path))) {
+    batch.site.ledger.remove(parent.record, path);
+  }
+  return "same";
+}
