@@ -80,6 +80,7 @@ export const add = defineCommand({
     ) {
       const alias = names[0] ?? aliasFor(folder);
       return await setUp(folder, {
+        mode: "push",
         alias,
         destinations: [],
         excludes: [],

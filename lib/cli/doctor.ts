@@ -21,7 +21,7 @@ import {
 import { measureSource } from "./doctor_source.ts";
 import { terminalSize, wrap } from "./layout.ts";
 import { counted, formatBytes } from "./quantities.ts";
-import { PROJECT_USAGE } from "./run_flags.ts";
+import { overridesOf, PROJECT_USAGE, VIEW_FLAGS } from "./run_flags.ts";
 
 const TONES: Record<Finding["level"], Tone> = {
   ok: "good",
@@ -114,11 +114,14 @@ export const doctor = defineCommand({
   ],
   usage: PROJECT_USAGE,
   completes: "projects",
-  flags: { all: { short: "ag", help: "Every active project" } },
+  flags: { all: { short: "ag", help: "Every active project" }, ...VIEW_FLAGS },
   examples: ["sicksync doctor web", "sicksync doctor ./src dev1:work/src"],
   async run(flags, operands) {
     const checkup = new Checkup();
-    const { projects } = await selectProjects(operands, { all: flags.all });
+    const { projects } = await selectProjects(operands, {
+      all: flags.all,
+      overrides: overridesOf(flags),
+    });
     checkup.show("This machine", checkStateFolder());
     for (const ref of projects) await checkProject(ref, checkup);
     stdout.line(

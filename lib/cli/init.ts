@@ -13,6 +13,7 @@ import {
   exists,
   shortenHome,
 } from "../config/locations.ts";
+import { MODES } from "../config/project_config.ts";
 import type { DestinationSettings } from "../config/schema.ts";
 import type { NewProject } from "../config/templates.ts";
 import { defineCommand, type FlagValues } from "./command.ts";
@@ -28,6 +29,11 @@ const FLAGS = {
     value: "PATTERN",
     repeatable: true,
     help: "Leave out what this gitignore pattern matches",
+  },
+  mode: {
+    value: "MODE",
+    choices: MODES,
+    help: "Default: push, which leaves alone what is made there",
   },
   "no-delete": { short: "D", help: "Never delete at the destinations" },
 } as const;
@@ -118,6 +124,7 @@ export const init = defineCommand({
     return setUp(folder, {
       alias: flags.alias ?? aliasFor(folder),
       destinations: destinationsOf(flags, operands),
+      mode: flags.mode ?? "push",
       excludes: flags.exclude,
       delete: !flags["no-delete"],
     });

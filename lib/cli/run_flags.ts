@@ -1,3 +1,8 @@
+import { checkedExclude } from "../config/excludes.ts";
+import { OWNER, OWNER_RULE } from "../config/owner.ts";
+import { MODES, TIMES, treatmentIn } from "../config/project_config.ts";
+import type { Overrides } from "../config/project_ref.ts";
+import { UserError } from "../system/errors.ts";
 import type { FlagTable, FlagValues } from "./command.ts";
 
 export const PROJECT_USAGE = ["[ALIAS...]", "SOURCE DEST..."] as const;
@@ -6,8 +11,46 @@ export const ALL_FLAG = {
   all: { short: "ag", help: "Every active project, a child process each" },
 } as const satisfies FlagTable;
 
+export const ON_FLAG = {
+  on: {
+    value: "HOST",
+    repeatable: true,
+    help: "Only this host or destination",
+  },
+} as const satisfies FlagTable;
+
+/** What decides which of the source's files are synced, besides `--exclude`. */
+export const VIEW_FLAGS = {
+  mode: {
+    value: "MODE",
+    choices: MODES,
+    help: "push leaves alone what is made at the destination",
+  },
+  "ignore-gitignore": {
+    value: "HOW",
+    choices: ["git", "true", "false"],
+    help: "Skip what git ignores, what .gitignore files here name, or neither",
+  },
+} as const satisfies FlagTable;
+
+/** How files are written at the destination. */
+export const WRITE_FLAGS = {
+  times: {
+    value: "WHOSE",
+    choices: TIMES,
+    help: "Which time a changed file gets",
+  },
+  owner: { value: "USER[:GROUP]", help: "Who owns new files" },
+  "in-place": {
+    value: "PATTERN",
+    repeatable: true,
+    help: "Overwrite these files rather than replace them",
+  },
+} as const satisfies FlagTable;
+
 /** What takes part in a comparison of source and destination. */
 export const SCOPE_FLAGS = {
+  ...VIEW_FLAGS,
   "no-delete": {
     short: "D",
     help: "Leave alone what only the destination has",
@@ -29,6 +72,7 @@ export const OUTPUT_FLAGS = {
 export const SYNC_FLAGS = {
   ...ALL_FLAG,
   ...SCOPE_FLAGS,
+  ...WRITE_FLAGS,
   yes: { help: "Accept a first sync that deletes or overwrites" },
   "dry-run": { short: "n", help: "List what would change, and exit" },
   monitor: {
@@ -44,5 +88,37 @@ export const SYNC_FLAGS = {
 
 /** The flags of `start`, `once` and `verify`. Each has some of them. */
 export type RunFlags = Partial<
-  FlagValues<typeof SYNC_FLAGS> & { checksum: boolean; foreground: boolean }
+  FlagValues<typeof SYNC_FLAGS & typeof ON_FLAG> & {
+    checksum: boolean;
+    foreground: boolean;
+  }
 >;
+
+/** What these flags change in a project. Throws UserError. */
+export function overridesOf(flags: RunFlags): Overrides {
+  const { mode, times, owner, on, "ignore-gitignore": git } = flags;
+  if (owner !== undefined && !OWNER.test(owner)) {
+    throw new UserError(
+      `--owner cannot be "${owner}"`,
+      `Make it ${OWNER_RULE}.`,
+    );
+  }
+  const patterns = (flags["in-place"] ?? []).map((text) =>
+    checkedExclude({ file: "--in-place", text }).text
+  );
+  const settings = {
+    ...treatmentIn({
+      mode,
+      times,
+      owner,
+      inPlace: patterns.length > 0 ? patterns : undefined,
+    }),
+    ...git && { ignoreGitignore: git === "git" ? git : git === "true" },
+  };
+  return {
+    excludes: flags.exclude ?? [],
+    noDelete: flags["no-delete"] ?? false,
+    ...Object.keys(settings).length > 0 && { settings },
+    ...on?.length && { on },
+  };
+}

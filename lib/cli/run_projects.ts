@@ -22,7 +22,7 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
 import { holdPidFile } from "../system/pid_file.ts";
 import { counted } from "./quantities.ts";
-import type { RunFlags } from "./run_flags.ts";
+import { overridesOf, type RunFlags } from "./run_flags.ts";
 import { View } from "./view.ts";
 
 /** How long a reader gets to take the last lines after Ctrl-C. */
@@ -233,10 +233,7 @@ export async function runProjects(
   }
   const selection = await selectProjects(operands, {
     all: flags.all,
-    overrides: {
-      excludes: flags.exclude ?? [],
-      noDelete: flags["no-delete"] ?? false,
-    },
+    overrides: overridesOf(flags),
   });
   return await new Session(mode, flags, selection).run();
 }

@@ -1,6 +1,7 @@
 import { defineCommand } from "./command.ts";
 import {
   ALL_FLAG,
+  ON_FLAG,
   OUTPUT_FLAGS,
   PROJECT_USAGE,
   SCOPE_FLAGS,
@@ -15,7 +16,7 @@ export const verify = defineCommand({
   ],
   usage: PROJECT_USAGE,
   completes: "projects",
-  flags: { ...ALL_FLAG, ...SCOPE_FLAGS, quiet, json },
+  flags: { ...ALL_FLAG, ...SCOPE_FLAGS, ...ON_FLAG, quiet, json },
   examples: ["sicksync verify web", "sicksync verify ./src dev1:work/src"],
   async run(flags, operands) {
     const { runProjects } = await import("./run_projects.ts");

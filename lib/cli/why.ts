@@ -14,6 +14,7 @@ import { printable } from "../system/printable.ts";
 import { isWithin, placeIn } from "../tree/paths.ts";
 import { defineCommand } from "./command.ts";
 import { jsonText } from "./json_text.ts";
+import { overridesOf, VIEW_FLAGS } from "./run_flags.ts";
 
 /** The project that is named, or found from the path or from here. With none, what `SRC DEST` would use. */
 async function projectFor(
@@ -79,11 +80,12 @@ export const why = defineCommand({
       repeatable: true,
       help: "As if the sync were given this flag",
     },
+    ...VIEW_FLAGS,
     json: { help: "Print a line of JSON for each path" },
   },
   examples: ["sicksync why dist/app.js"],
   async run(flags, operands) {
-    const overrides = { excludes: flags.exclude, noDelete: false };
+    const overrides = overridesOf(flags);
     for (const typed of operands) {
       const config = await projectFor(typed, flags.project, overrides);
       const path = locate(typed, config.source, flags.project !== undefined);

@@ -11,6 +11,7 @@ import { Place } from "./place.ts";
 import {
   defaultProject,
   type InspectedProject,
+  setGitignore,
   TRIGGERS,
 } from "./project_config.ts";
 import { Port, Switch, Text } from "./schema.ts";
@@ -89,8 +90,8 @@ export async function readDirsyncProject(
   const ignoreFile = join(folder, "ignore");
   config.readFrom.push(file, ignoreFile);
   rules.rsyncRules = readRuleFile(ignoreFile) ?? [];
-  rules.useGitignore = settings.ignoreGitignore ?? settings.ignore_gitignore ??
-    rules.useGitignore;
+  const useGitignore = settings.ignoreGitignore ?? settings.ignore_gitignore;
+  if (typeof useGitignore === "boolean") setGitignore(rules, useGitignore);
   const received = (remote.receive_paths ?? [])
     .map((entry) => typeof entry === "string" ? entry : entry.path);
   rules.excludes = received.map((path, index) =>

@@ -6,12 +6,16 @@ import {
   isRemoteArgument,
   parseDestination,
 } from "./destination.ts";
+import { chooseTargets } from "./choose_targets.ts";
 import { checkedExclude } from "./excludes.ts";
 import { currentFolder, resolveLocal } from "./locations.ts";
 import {
   defaultProject,
   type InspectedProject,
+  modeOf,
   type ProjectConfig,
+  setGitignore,
+  treatmentIn,
 } from "./project_config.ts";
 import {
   NO_OVERRIDES,
@@ -118,6 +122,24 @@ export async function inspectProject(
     config.rules.excludes.push(checkedExclude({ file: "--exclude", text }));
   }
   if (ref.overrides.noDelete) config.delete = false;
+  const { settings = {}, on } = ref.overrides;
+  for (const each of [config, ...config.destinations]) {
+    Object.assign(each, treatmentIn(settings));
+  }
+  const { rules, destinations } = config;
+  if (settings.ignoreGitignore !== undefined) {
+    setGitignore(rules, settings.ignoreGitignore);
+  }
+  // All destinations get the same files, so one that is not a mirror decides for the others too.
+  rules.gitView ??= destinations.length === 0
+    ? (config.mode ?? "mirror") !== "mirror"
+    : destinations.some((each) => modeOf(config, each) !== "mirror");
+  if (on) {
+    const targets = chooseTargets(on, destinations.map(({ target }) => target));
+    config.destinations = destinations.filter(({ target }) =>
+      targets.includes(target)
+    );
+  }
   return { config, advice };
 }
 

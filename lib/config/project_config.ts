@@ -1,8 +1,21 @@
 import type { FilterRules } from "../filter/filter.ts";
 import type { SshHost } from "../transport/ssh/host.ts";
 
+export const MODES = ["mirror", "push"] as const;
+export const TIMES = ["source", "arrival"] as const;
+
+/** What a project sets for all its destinations, and each of them may set for itself. */
+export interface Treatment {
+  mode?: typeof MODES[number];
+  times?: typeof TIMES[number];
+  /** `user[:group]` for new files. */
+  owner?: string;
+  /** Files to overwrite rather than replace, in gitignore syntax. */
+  inPlace?: string[];
+}
+
 /** One place that a project is copied to. */
-export interface DestinationConfig {
+export interface DestinationConfig extends Treatment {
   /** How the destination is shown: `me@dev1:work/src`, or a local path. */
   target: string;
   /** Null for a local folder. */
@@ -23,7 +36,7 @@ export interface Action {
 }
 
 /** A project after reading and checking, whichever format or command line it came from. */
-export interface ProjectConfig {
+export interface ProjectConfig extends Treatment {
   alias: string;
   /** The absolute path of the folder to sync. */
   source: string;
@@ -73,4 +86,29 @@ export function defaultProject(alias: string, source: string): ProjectConfig {
     daemon: false,
     notices: [],
   };
+}
+
+/** Only the keys that are set. */
+export function treatmentIn(
+  { mode, times, owner, inPlace }: Treatment,
+): Treatment {
+  return {
+    ...mode && { mode },
+    ...times && { times },
+    ...owner && { owner },
+    ...inPlace && { inPlace },
+  };
+}
+
+export function modeOf(
+  config: ProjectConfig,
+  destination: DestinationConfig,
+): typeof MODES[number] {
+  return destination.mode ?? config.mode ?? "mirror";
+}
+
+/** Sets the rules from a value of `ignoreGitignore`. */
+export function setGitignore(rules: FilterRules, value: boolean | "git"): void {
+  rules.useGitignore = value !== false;
+  rules.gitView = value === "git";
 }

@@ -4,7 +4,7 @@ import { explainObsoleteKeys } from "./obsolete_keys.ts";
 import type { Place } from "./place.ts";
 import type { InspectedProject } from "./project_config.ts";
 import { ProjectFile } from "./schema.ts";
-import { destinationAt, projectAt } from "./settings.ts";
+import { destinationAt, projectAt, treatmentAt } from "./settings.ts";
 import { validate } from "./validate.ts";
 
 /** Reads the project at a place, in the present format or in the flat one. Throws UserError. */
@@ -16,7 +16,10 @@ export function readProject(place: Place, alias: string): InspectedProject {
     const entry = place.at("destinations", index);
     const username = given.username ??
       (given.hostname?.includes("@") ? undefined : settings.userName);
-    const destination = destinationAt(entry, { ...given, username });
+    const destination = {
+      ...destinationAt(entry, { ...given, username }),
+      ...treatmentAt(entry, given),
+    };
     entry.blame(() => addDestination(config.destinations, destination));
   });
   return { config, advice: explainObsoleteKeys(place) };

@@ -1,9 +1,15 @@
+import type { Treatment } from "./project_config.ts";
+
 /** What the flags change in every project of a command. */
 export interface Overrides {
   /** `--exclude`. */
   excludes: string[];
   /** `-D`. */
   noDelete: boolean;
+  /** The flags that stand for keys of the same names, and outrank them. */
+  settings?: Treatment & { ignoreGitignore?: boolean | "git" };
+  /** `--on`: only these destinations. */
+  on?: string[];
 }
 
 export const NO_OVERRIDES: Overrides = { excludes: [], noDelete: false };

@@ -3,6 +3,8 @@
 import * as v from "valibot";
 import { ALIAS, ALIAS_RULE } from "./alias.ts";
 import { OBSOLETE_KEYS } from "./obsolete_keys.ts";
+import { OWNER, OWNER_RULE } from "./owner.ts";
+import { MODES, TIMES } from "./project_config.ts";
 import { section } from "./validate.ts";
 
 /** The version of the formats of a project's file and of the global list. */
@@ -77,6 +79,25 @@ export const LOGIN_ENTRIES = {
   ),
 };
 
+const TREATMENT_ENTRIES = {
+  mode: optional(
+    v.picklist(MODES, '"push" or "mirror"'),
+    "push leaves alone what was made at the destination; mirror moves it to the trash. Default: mirror.",
+  ),
+  times: optional(
+    v.picklist(TIMES, '"source" or "arrival"'),
+    "Which time a changed file gets. Default: source in mirror mode with no remote action, else arrival.",
+  ),
+  owner: optional(
+    v.pipe(v.string(OWNER_RULE), v.regex(OWNER, OWNER_RULE)),
+    "user[:group] for new files, by name or number. Default: the login.",
+  ),
+  inPlace: optional(
+    Texts,
+    "Files to overwrite rather than replace, in gitignore syntax.",
+  ),
+};
+
 const Destination = section({
   hostname: optional(
     Text,
@@ -87,6 +108,7 @@ const Destination = section({
     "The folder to sync into. A relative one is under the remote home or, if local, beside this file.",
   ),
   ...LOGIN_ENTRIES,
+  ...TREATMENT_ENTRIES,
 });
 
 const Action = section({
@@ -95,6 +117,7 @@ const Action = section({
 });
 
 const Shared = v.object({
+  ...TREATMENT_ENTRIES,
   sourceLocation: optional(
     Text,
     "The folder to sync, relative to this file. Default: the file's own.",
@@ -108,8 +131,11 @@ const Shared = v.object({
     "A file of further excludes, or a list of such files.",
   ),
   ignoreGitignore: optional(
-    Switch,
-    "Skip what .gitignore files name. Default: true.",
+    v.union(
+      [v.boolean(), v.literal("git")],
+      '"git", or true or false with no quotes',
+    ),
+    '"git": skip exactly what git ignores. true: what the .gitignore files in the source name. Default: true in mirror mode, else "git".',
   ),
   rulesFile: optional(Text, "A file of rules in clsync's syntax."),
   delete: optional(

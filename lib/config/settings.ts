@@ -15,6 +15,9 @@ import {
   defaultProject,
   type DestinationConfig,
   type ProjectConfig,
+  setGitignore,
+  type Treatment,
+  treatmentIn,
   TRIGGERS,
 } from "./project_config.ts";
 import {
@@ -27,6 +30,14 @@ import {
 export function pathAt(place: Place): string | undefined {
   const { text, document } = place;
   return text && place.blame(() => resolveLocal(dirname(document.file), text));
+}
+
+export function treatmentAt(place: Place, settings: Treatment): Treatment {
+  const inPlace = settings.inPlace &&
+    patternsAt(place.at("inPlace"), settings.inPlace).map((pattern) =>
+      checkedExclude(pattern).text
+    );
+  return treatmentIn({ ...settings, inPlace });
 }
 
 /** Makes a destination of the checked settings at a place. */
@@ -106,7 +117,10 @@ export function projectAt(
 ): ProjectConfig {
   const { file } = place.document;
   const source = pathAt(place.at("sourceLocation")) ?? dirname(file);
-  const config = defaultProject(alias, source);
+  const config = {
+    ...defaultProject(alias, source),
+    ...treatmentAt(place, settings),
+  };
   config.readFrom.push(file);
   config.delete = settings.delete ?? config.delete;
   config.followSymLinks = settings.followSymLinks ?? config.followSymLinks;
@@ -128,7 +142,9 @@ export function projectAt(
     ...excludesFiles.flatMap((entry) => rulesAt(entry, config)),
     ...patternsAt(place.at("excludes"), settings.excludes).map(checkedExclude),
   ];
-  rules.useGitignore = settings.ignoreGitignore ?? rules.useGitignore;
+  if (settings.ignoreGitignore !== undefined) {
+    setGitignore(rules, settings.ignoreGitignore);
+  }
   rules.clsyncRules = rulesAt(place.at("rulesFile"), config);
   config.notices = checkClsyncRules(rules.clsyncRules);
   return config;

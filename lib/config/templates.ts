@@ -1,9 +1,11 @@
 import { inlineJson } from "./json_edit.ts";
+import type { Treatment } from "./project_config.ts";
 import { type DestinationSettings, FORMAT_VERSION } from "./schema.ts";
 
 /** What `init` was told. */
 export interface NewProject {
   alias: string;
+  mode: NonNullable<Treatment["mode"]>;
   destinations: DestinationSettings[];
   excludes: string[];
   delete: boolean;
@@ -17,6 +19,10 @@ export function projectTemplate(project: NewProject): string {
   "version": ${FORMAT_VERSION},
   "project": ${inlineJson(project.alias)},
 
+  // "push" leaves alone what is made at a destination, such as a build's output.
+  // "mirror" makes it an exact copy, and moves all else to a trash there.
+  "mode": ${inlineJson(project.mode)},
+
   // A relative folder is under the remote home. With no "hostname" it is local.
   // Also: "username", "port", "identityFile", "sshOptions", "agentDirectory".
   "destinations": [
@@ -24,16 +30,16 @@ export function projectTemplate(project: NewProject): string {
   ],
 
   // Never sent and never deleted, in gitignore syntax. .git, editors' swap files
-  // and what .gitignore names are left out already; "!name" takes one back.
+  // and what git ignores are left out already; "!name" takes one back.
   "excludes": ${inlineJson(project.excludes)},
 
   // "sourceLocation": ".",
-  // "ignoreGitignore": true,
+  // "ignoreGitignore": "git",
   // "followSymLinks": false,
   // "daemon": false,
   // "actions": { "onSyncDidFinish": { "remote": "make" } },
 
-  // Whether to delete at the destination what this folder lacks.
+  // Whether to delete at the destination what is deleted here.
   "delete": ${project.delete}
 }
 `;

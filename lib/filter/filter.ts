@@ -24,6 +24,8 @@ export interface FilterRules {
   /** In the syntax of clsync's rules file. */
   clsyncRules: Pattern[];
   useGitignore: boolean;
+  /** With `useGitignore`: leave out exactly what git does, not only what the `.gitignore` files in the tree name. */
+  gitView?: boolean;
 }
 
 /** The rule that decides a path. */

@@ -207,7 +207,7 @@ export class Project {
     const source = this.#source;
     if (!source) return false;
     const either = AbortSignal.any([signal, source.signal]);
-    await unlessAborted(source.catchUp(), either);
+    await unlessAborted(source.catchUp(false), either);
     const results = await Promise.all(
       this.#destinations.map((each) => each.flush(either)),
     );

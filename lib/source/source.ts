@@ -71,6 +71,7 @@ export class Source {
   readonly #listener: ScanListener;
   #monitor: Monitor | null = null;
   #hasher: Hasher | null = null;
+  #hasSwept = false;
   #isScheduled = false;
 
   /** Everything ends when the signal aborts. */
@@ -248,14 +249,22 @@ export class Source {
       const endRound = this.problems.beginRound();
       await this.#scanner.scan(false);
       endRound();
+      this.#hasSwept = true;
       this.#publish(null);
     });
   }
 
-  /** Resolves when everything that was written before the call has been published. */
-  async catchUp(): Promise<void> {
+  /**
+   * Resolves when everything that was written before the call has been published. With `trustsEvents` the tree
+   * is scanned only if the monitor cannot vouch for its events.
+   */
+  async catchUp(trustsEvents: boolean): Promise<void> {
     await this.ready;
-    await this.sweep();
+    // No event tells of a change behind a link to a file, or of one before the monitor had started.
+    const isDrained = trustsEvents && !this.settings.followSymLinks &&
+      this.#hasSwept && this.#monitor?.drain();
+    if (isDrained) this.#look();
+    else await this.sweep();
     if (await this.#scanner.ignoreFiles.drain()) await this.sweep();
     await Promise.all(this.#scans);
     await this.#settling.drain(this.signal);

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { MODES as SYNC_MODES, TIMES } from "../config/project_config.ts";
 import { Exit } from "../system/errors.ts";
 import type {
   FirstContact,
@@ -108,7 +109,18 @@ const job: v.GenericSchema<Job> = v.object({
       v.object({ kind: v.literal("folder"), folder: text }),
       v.object({ kind: v.literal("list") }),
     ]),
-    overrides: v.object({ excludes: v.array(text), noDelete: flag }),
+    overrides: v.object({
+      excludes: v.array(text),
+      noDelete: flag,
+      settings: v.optional(v.object({
+        mode: v.optional(v.picklist(SYNC_MODES)),
+        times: v.optional(v.picklist(TIMES)),
+        owner: v.optional(text),
+        inPlace: v.optional(v.array(text)),
+        ignoreGitignore: v.optional(v.union([flag, v.literal("git")])),
+      })),
+      on: v.optional(v.array(text)),
+    }),
   }),
   mode: v.picklist(MODES),
   yes: flag,

@@ -54,6 +54,10 @@ export class FsEventsMonitor implements Monitor {
   /** FSEvents walks nothing, and a pipe does harm only once it has an event. */
   passOver(): void {}
 
+  drain(): boolean {
+    return false;
+  }
+
   close(): void {
     this.#rescans.close();
     this.#unsubscribe?.();

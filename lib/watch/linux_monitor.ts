@@ -92,6 +92,13 @@ export class LinuxMonitor implements Monitor {
     if (trips) this.#leaveWatchFs();
   }
 
+  /** The queue of Deno.watchFs is out of reach, but it serves only small trees. */
+  drain(): boolean {
+    if (this.backend !== "inotify") return false;
+    this.#inotify?.drain();
+    return this.#rescans.isIdle;
+  }
+
   close(): void {
     this.#phase = "closed";
     this.#rescans.close();

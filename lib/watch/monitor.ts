@@ -31,6 +31,8 @@ export interface TreeObserver {
 export interface Monitor extends TreeObserver {
   /** Begins to report. Call it after a first scan, and scan again for what changed in between. */
   start(): void;
+  /** Reports every change made before the call, if it can. False: only a scan can find them all. */
+  drain(): boolean;
   /** Whether a `done` follows when a writer closes a file. Not so on macOS, or when polling. */
   readonly reportsClose: boolean;
   /** The event source now in use. */

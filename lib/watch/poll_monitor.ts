@@ -8,6 +8,7 @@ export function pollMonitor(listener: MonitorListener): Monitor {
     backend: "poll",
     reportsClose: false,
     start: () => rescans.poll(),
+    drain: () => false,
     close: () => rescans.close(),
     // Every poll reads the whole tree, so its shape is of no interest.
     enter() {},

@@ -22,6 +22,10 @@ export class Rescans {
 
   constructor(private readonly listener: MonitorListener) {}
 
+  get isIdle(): boolean {
+    return !this.#wanted && !this.#running;
+  }
+
   /** A rescan will begin after this call. */
   request(): void {
     if (this.#wanted) return;

@@ -53,6 +53,7 @@ Deno.test("every key reaches the project", () => {
       rsyncRules: [],
       clsyncRules: [],
       useGitignore: false,
+      gitView: false,
     },
     delete: false,
     followSymLinks: true,

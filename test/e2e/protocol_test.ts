@@ -87,10 +87,21 @@ async function untilHungUp(stream) {
 
 const OPEN = {
   root: "guest",
-  source: { id: "guest", name: "guest", path: "/guest", identity: 1, address: null },
+  source: {
+    id: "guest",
+    name: "guest",
+    path: "/guest",
+    identity: 1,
+    address: null,
+  },
   sender: "guest",
   readOnly: false,
-  policy: { to: "there", deletes: true, deletesStrays: true, restoresModes: true },
+  policy: {
+    to: "there",
+    deletes: true,
+    deletesStrays: true,
+    restoresModes: true,
+  },
 };
 
 Deno.test("without the token, a peer gets nothing", async () => {
@@ -243,7 +254,10 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     [null, null],
   );
   assert.deepEqual(
-    await channel.call("inspect", { paths: ["door/secret"], scope: { rules: 1, strays: true } }),
+    await channel.call("inspect", {
+      paths: ["door/secret"],
+      scope: { rules: 1, strays: true },
+    }),
     [null],
   );
   const listed = [];
