@@ -1,5 +1,3 @@
-import type { ExitCode } from "../system/errors.ts";
-
 /** One flag. Its long name is its key in `Command.flags`. */
 export interface Flag {
   help: string;
@@ -42,7 +40,9 @@ export interface Command<Table extends FlagTable = FlagTable> {
   run(
     flags: FlagValues<Table>,
     operands: string[],
-  ): ExitCode | Promise<ExitCode>;
+    /** How many of the operands stand before `--`. */
+    beforeDashes: number,
+  ): number | Promise<number>;
 }
 
 /** Infers the types of a command's parsed flags from its table. */

@@ -8,6 +8,7 @@ export const COMMANDS: CommandTable = new Map<
 >([
   ["start", async () => (await import("./start.ts")).start],
   ["once", async () => (await import("./once.ts")).once],
+  ["run", async () => (await import("./run.ts")).run],
   ["status", async () => (await import("./status.ts")).status],
   ["flush", async () => (await import("./flush.ts")).flush],
   ["pause", async () => (await import("./pause.ts")).pause],
@@ -20,6 +21,7 @@ export const COMMANDS: CommandTable = new Map<
     "trash restore",
     async () => (await import("./trash_restore.ts")).trashRestore,
   ],
+  ["trash empty", async () => (await import("./trash_empty.ts")).trashEmpty],
   ["init", async () => (await import("./init.ts")).init],
   ["add", async () => (await import("./add.ts")).add],
   ["remove", async () => (await import("./remove.ts")).remove],

@@ -1,6 +1,7 @@
 import type { ProjectStatus } from "../project/events.ts";
 import type { RunProxy } from "../supervisor/proxy.ts";
-import type { Order } from "../supervisor/run.ts";
+import type { Order, OrderOptions } from "../supervisor/run.ts";
+import { chooseTargets } from "../config/choose_targets.ts";
 import type { Entry } from "../control/registry.ts";
 import { type Chosen, reachRun } from "../control/running.ts";
 import { stderr } from "../system/output.ts";
@@ -55,12 +56,45 @@ export function complainOfSilence({ alias, pid }: Entry): void {
 export async function give(
   entry: Entry,
   order: Order,
+  options?: OrderOptions,
 ): Promise<ProjectStatus | null> {
   const proxy = await connect(entry);
   if (!proxy) return null;
   const deadline = AbortSignal.timeout(ANSWER_MS);
-  if (await proxy.obey(order, deadline)) return proxy.status;
+  if (await proxy.obey(order, deadline, options)) return proxy.status;
   if (deadline.aborted) complainOfSilence(entry);
   else if (!proxy.failed) complain(`${entry.alias} has stopped.`);
   return null;
+}
+
+/** A running project, with the targets that `--on` names in it; undefined for all. */
+export interface Narrowed {
+  entry: Entry;
+  on: string[] | undefined;
+}
+
+/** Leaves out the projects in which `--on` names nothing. Throws UserError for a value that names nothing in any. */
+export async function narrow(
+  running: Entry[],
+  words: string[],
+): Promise<Narrowed[]> {
+  if (words.length === 0 || running.length === 0) {
+    return running.map((entry) => ({ entry, on: undefined }));
+  }
+  const statuses = await Promise.all(
+    running.map((entry) => give(entry, "look")),
+  );
+  const targets = statuses.map((status) =>
+    status?.destinations.map(({ target }) => target)
+  );
+  const chosen = chooseTargets(words, [
+    ...new Set(targets.flatMap((each) => each ?? [])),
+  ]);
+  // One that does not answer stays in, and fails there.
+  return running
+    .map((entry, index) => ({
+      entry,
+      on: targets[index]?.filter((target) => chosen.includes(target)) ?? chosen,
+    }))
+    .filter(({ on }) => on.length > 0);
 }

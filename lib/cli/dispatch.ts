@@ -1,15 +1,15 @@
 import { BUILD_ID, PLATFORM, VERSION } from "../system/build_info.ts";
-import { Exit, type ExitCode } from "../system/errors.ts";
+import { Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { OLDER_NAMES, subcommandsOf } from "./command_table.ts";
 import { COMMANDS } from "./commands.ts";
 import { asksForHelp, parseArguments, tokenize } from "./parse_arguments.ts";
-import { SYNC_FLAGS } from "./run_flags.ts";
+import { ON_FLAG, SYNC_FLAGS } from "./run_flags.ts";
 
 /** The command that a line names, or null if it names none, and the arguments that are left. */
 function findCommand(args: string[]): { name: string | null; rest: string[] } {
   // Flags may come first, so their values must not be taken for the command.
-  const [first, second] = tokenize(args, SYNC_FLAGS)
+  const [first, second] = tokenize(args, { ...SYNC_FLAGS, ...ON_FLAG })
     .filter((token) => token.kind === "operand");
   if (!first || first.afterDashes) return { name: null, rest: args };
   const name = OLDER_NAMES.get(first.text) ?? first.text;
@@ -24,13 +24,34 @@ function findCommand(args: string[]): { name: string | null; rest: string[] } {
     : { name: null, rest: args };
 }
 
+/** A project called `run` was started by that word before there was such a command, and still is. */
+async function isAlias(
+  { name, rest }: { name: string | null; rest: string[] },
+): Promise<boolean> {
+  if (name !== "run" || rest.some((word) => /^(--$|--script|-c)/.test(word))) {
+    return false;
+  }
+  try {
+    return (await (await import("../config/load.ts")).listAliases()).includes(
+      name,
+    );
+  } catch (error) {
+    // A broken list names no project.
+    if (error instanceof UserError) return false;
+    throw error;
+  }
+}
+
 /** Runs the command that the arguments name, or `start` if they name none. */
-export async function dispatch(args: string[]): Promise<ExitCode> {
+export async function dispatch(args: string[]): Promise<number> {
   if (args[0] === "--version" || args[0] === "-V") {
     stdout.line(`sicksync ${VERSION} (build ${BUILD_ID}, ${PLATFORM})`);
     return Exit.ok;
   }
-  const { name, rest } = findCommand(args);
+  const found = findCommand(args);
+  const { name, rest } = await isAlias(found)
+    ? { name: null, rest: args }
+    : found;
   const command = await COMMANDS.get(name ?? "start")?.();
   if (asksForHelp(rest, command?.flags ?? {})) {
     const { commandHelp, overview } = await import("./help.ts");
@@ -47,7 +68,10 @@ export async function dispatch(args: string[]): Promise<ExitCode> {
   }
   try {
     const { flags, operands } = parseArguments(name ?? "start", command, rest);
-    return await command.run(flags, operands);
+    const beforeDashes = tokenize(rest, command.flags).filter((token) =>
+      token.kind === "operand" && !token.afterDashes
+    ).length;
+    return await command.run(flags, operands, beforeDashes);
   } catch (error) {
     const { withSuggestion } = await import("./suggestions.ts");
     throw await withSuggestion(error, name, command, rest);

@@ -1,71 +1,18 @@
-import type { ProjectStatus } from "../project/events.ts";
 import { selectProjects } from "../config/load.ts";
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, lookUp } from "../control/running.ts";
 import { Exit, UserError } from "../system/errors.ts";
+import { awaitFlush, deadlineOf, TIMEOUT_FLAG } from "./await_flush.ts";
 import { defineCommand } from "./command.ts";
 import {
   allAreRunning,
   complain,
-  complainOfSilence,
-  connect,
   CONTROL_FLAGS,
   CONTROL_USAGE,
+  narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
-
-/** After this long the user is told what holds the flush up. */
-const EXPLAIN_MS = 2000;
-/** A timer cannot be set for longer. */
-const LONGEST_MS = 2 ** 31 - 1;
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000 };
-
-function parseTimeout(text: string): number {
-  const [, number, unit = "s"] = /^(\d*\.?\d+)(ms|s|m)?$/.exec(text) ?? [];
-  const ms = Math.ceil(Number(number) * UNITS[unit]);
-  if (ms > 0) return Math.min(ms, LONGEST_MS);
-  throw new UserError(
-    `--timeout needs a time above zero, not "${text}"`,
-    "Write seconds, as in 30 or 0.5, or add ms or m.",
-  );
-}
-
-/** Each destination that is not known to have everything, in words. */
-function laggards(status: ProjectStatus | null): string[] {
-  return (status?.destinations ?? [])
-    .filter(({ state, pending, lastError }) =>
-      state !== "watching" || pending > 0 || lastError
-    )
-    .map(({ target, state, pending, lastError }) =>
-      `${target} is ${state}${pending ? ` with ${pending} pending` : ""}${
-        lastError ? `: ${lastError}` : ""
-      }`
-    );
-}
-
-async function flushProject(
-  entry: Entry,
-  deadline?: AbortSignal,
-): Promise<boolean> {
-  const proxy = await connect(entry);
-  if (!proxy) return false;
-  const tell = (text: string): void => complain(`${entry.alias}: ${text}`);
-  void proxy.obey("look");
-  const timer = setTimeout(() => {
-    if (!proxy.status) complainOfSilence(entry);
-    for (const text of laggards(proxy.status)) tell(`waiting: ${text}`);
-  }, EXPLAIN_MS);
-  const flushed = await proxy.obey("flush", deadline);
-  clearTimeout(timer);
-  if (flushed) return true;
-  const why = deadline?.aborted
-    ? "the flush timed out"
-    : proxy.isOver
-    ? "it stopped before the flush was done"
-    : "not everything could be synced";
-  [why, ...laggards(proxy.status)].forEach(tell);
-  return false;
-}
+import { ON_FLAG } from "./run_flags.ts";
 
 /** "All" is easily read as all active projects, so those that are left out get named. */
 async function mentionIdle(running: Entry[]): Promise<void> {
@@ -89,18 +36,25 @@ export const flush = defineCommand({
   ...CONTROL_USAGE,
   flags: {
     ...CONTROL_FLAGS,
-    timeout: { value: "SECONDS", help: "Give up after this long" },
+    ...ON_FLAG,
+    ...TIMEOUT_FLAG,
+    actions: { help: "Also wait for the actions, and fail if one does" },
+    full: { help: "Also compare both sides, as a mirror's flush always does" },
   },
   examples: ["sicksync flush --timeout 30 && ssh dev1 make -C web"],
   async run(flags, operands) {
-    const deadline = flags.timeout === undefined
-      ? undefined
-      : AbortSignal.timeout(parseTimeout(flags.timeout));
+    const deadline = deadlineOf(flags.timeout);
     const chosen = await chooseRunning(operands, flags.all);
     const complete = allAreRunning(chosen);
     if (flags.all && complete) await mentionIdle(chosen.running);
     const results = await Promise.all(
-      chosen.running.map((entry) => flushProject(entry, deadline)),
+      (await narrow(chosen.running, flags.on)).map(({ entry, on }) =>
+        awaitFlush(entry, {
+          on,
+          compares: flags.full || undefined,
+          actions: flags.actions || undefined,
+        }, deadline)
+      ),
     );
     return complete && results.every(Boolean) ? Exit.ok : Exit.unsynced;
   },

@@ -8,20 +8,30 @@ import {
   CONTROL_FLAGS,
   CONTROL_USAGE,
   give,
+  narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
+import { ON_FLAG } from "./run_flags.ts";
 
 async function giveToEach(
   order: "pause" | "resume",
   operands: string[],
-  all: boolean,
+  flags: { all: boolean; on: string[] },
 ): Promise<ExitCode> {
-  const chosen = await chooseRunning(operands, all);
-  const results = await Promise.all(chosen.running.map(async (entry) => {
-    const done = await give(entry, order) !== null;
-    if (done) stdout.line(printable(`${entry.alias}: ${order}d`));
-    return done;
-  }));
+  const chosen = await chooseRunning(operands, flags.all);
+  const results = await Promise.all(
+    (await narrow(chosen.running, flags.on)).map(async ({ entry, on }) => {
+      const done = await give(entry, order, { on }) !== null;
+      if (done) {
+        stdout.line(
+          printable(
+            `${entry.alias}: ${order}d${on ? ` ${on.join(", ")}` : ""}`,
+          ),
+        );
+      }
+      return done;
+    }),
+  );
   return allAreRunning(chosen) && results.every(Boolean)
     ? Exit.ok
     : Exit.unsynced;
@@ -31,16 +41,16 @@ export const pause = defineCommand({
   summary: "Keep watching, but send nothing",
   details: [WHICH_PROJECTS],
   ...CONTROL_USAGE,
-  flags: CONTROL_FLAGS,
+  flags: { ...CONTROL_FLAGS, ...ON_FLAG },
   examples: ["sicksync pause web"],
-  run: (flags, operands) => giveToEach("pause", operands, flags.all),
+  run: (flags, operands) => giveToEach("pause", operands, flags),
 });
 
 export const resume = defineCommand({
   summary: "Send what changed during a pause, and go on",
   details: [WHICH_PROJECTS],
   ...CONTROL_USAGE,
-  flags: CONTROL_FLAGS,
+  flags: { ...CONTROL_FLAGS, ...ON_FLAG },
   examples: ["sicksync resume web"],
-  run: (flags, operands) => giveToEach("resume", operands, flags.all),
+  run: (flags, operands) => giveToEach("resume", operands, flags),
 });

@@ -19,21 +19,23 @@ function marked(name: string, trashedAt: number, attempt: number): string {
 
 /**
  * Where a kept file goes below `root`: at its own path if that is free, else beside what is in the
- * way, as `name.restored-TIME.ext`. The way there leads through no symlink.
+ * way, as `name.restored-TIME.ext`. The way there leads through no symlink. With `overwrites`, a file or link is not in the way.
  */
 export function placeFor(
   root: string,
   path: string,
   trashedAt: number,
+  overwrites = false,
 ): string {
   const names = path.split("/");
   return names.reduce((folder, name, index) => {
     const fits = (candidate: string): boolean => {
       const kind = statOf(join(folder, candidate))?.kind;
-      return kind === undefined
-        ? !NEVER_IN_PLACE.test(candidate)
-        : kind === "folder" && index < names.length - 1 &&
-          !NEVER_IN_PLACE.test(candidate);
+      if (NEVER_IN_PLACE.test(candidate)) return false;
+      if (kind === undefined) return true;
+      return index < names.length - 1
+        ? kind === "folder"
+        : overwrites && kind !== "folder";
     };
     let candidate = name;
     for (let attempt = 1; !fits(candidate); attempt++) {

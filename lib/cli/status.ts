@@ -1,4 +1,4 @@
-import type { ProjectStatus } from "../project/events.ts";
+import { describeAction, type ProjectStatus } from "../project/events.ts";
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, runningProjects } from "../control/running.ts";
 import { Exit } from "../system/errors.ts";
@@ -11,10 +11,12 @@ import {
   CONTROL_FLAGS,
   CONTROL_USAGE,
   give,
+  narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
 import { jsonText } from "./json_text.ts";
 import { pad, widthOf } from "./layout.ts";
+import { ON_FLAG } from "./run_flags.ts";
 import {
   progressFigures,
   STATE_TONES,
@@ -32,7 +34,7 @@ function show({ alias, source, destinations, pid, background }: Report): void {
     ...destinations.map(({ target }) => widthOf(printable(target))),
   );
   for (const destination of destinations) {
-    const { target, state, progress, lastError } = destination;
+    const { target, state, progress, lastError, action } = destination;
     const detail = progress
       ? progressFigures(progress, Date.now()).join("  ")
       : stateDetail(destination);
@@ -43,6 +45,10 @@ function show({ alias, source, destinations, pid, background }: Report): void {
       }${detail}`,
     );
     if (lastError) stdout.line(`    ${paint("bad", printable(lastError))}`);
+    if (action) {
+      const tone = action.state === "failed" ? "bad" : "busy";
+      stdout.line(`    ${paint(tone, printable(describeAction(action)))}`);
+    }
   }
 }
 
@@ -50,20 +56,29 @@ export const status = defineCommand({
   summary: "Show the state of each destination",
   details: [WHICH_PROJECTS],
   ...CONTROL_USAGE,
-  flags: { ...CONTROL_FLAGS, json: { help: "Print one JSON object" } },
+  flags: {
+    ...CONTROL_FLAGS,
+    ...ON_FLAG,
+    json: { help: "Print one JSON object" },
+  },
   examples: ["sicksync status", "sicksync status --json web"],
   async run(flags, operands) {
     const chosen = await chooseRunning(operands, flags.all);
-    const answers = await Promise.all(chosen.running.map(async (entry) => {
+    const narrowed = await narrow(chosen.running, flags.on);
+    const answers = await Promise.all(narrowed.map(async ({ entry, on }) => {
       const status = await give(entry, "look");
       const { pid, background } = entry;
-      return status ? [{ ...status, pid, background }] : [];
+      if (!status) return [];
+      const destinations = status.destinations.filter(({ target }) =>
+        on?.includes(target) ?? true
+      );
+      return [{ ...status, destinations, pid, background }];
     }));
     const projects: Report[] = answers.flat();
     if (flags.json) stdout.line(jsonText({ projects }));
     else projects.forEach(show);
 
-    const answered = projects.length === chosen.running.length;
+    const answered = projects.length === narrowed.length;
     if (operands.length > 0) {
       return allAreRunning(chosen) && answered ? Exit.ok : Exit.unsynced;
     }

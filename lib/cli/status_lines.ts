@@ -100,10 +100,14 @@ export function statusLines(
     Math.max(8, width - STATE_WIDTH - (width < 60 ? 10 : 24)),
   );
   const blocks = rows.map(({ name, destination }) => {
-    const { state, progress, lastError } = destination;
+    const { state, progress, lastError, action } = destination;
     const room = width - nameWidth - STATE_WIDTH - 3;
-    const error = printable(lastError ?? "");
-    const usual = stateDetail(destination);
+    const error = printable(
+      lastError ?? (action?.state === "failed" ? "action failed" : ""),
+    );
+    const usual = action?.state === "running" && destination.pending === 0
+      ? "action running"
+      : stateDetail(destination);
     const brief = usual.length > room ? usual.replace(" pending", "") : usual;
     const head = [
       pad(shorten(name, nameWidth, "middle"), nameWidth + 1),

@@ -5,6 +5,7 @@ import type {
   DestinationConfig,
   ProjectConfig,
 } from "../config/project_config.ts";
+import type { ProjectRef } from "../config/project_ref.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { stderr } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
@@ -18,6 +19,16 @@ export const TRASH_FLAGS = {
   deleted: { help: "What sicksync deleted of its own copies in the last day" },
   from: { value: "DEST", help: "Only this destination or host" },
 } as const;
+
+/** Throws when there are several. */
+export function oneProject(
+  projects: ProjectRef[],
+  purpose: string,
+  cure: string,
+): ProjectRef {
+  if (projects.length === 1) return projects[0];
+  throw new UserError(`There are several projects to ${purpose}`, cure);
+}
 
 /** A project's destinations, or those that `--from` names. */
 export function destinationsOf(

@@ -16,6 +16,7 @@ import { placeFor } from "./restore_place.ts";
 import {
   destinationsOf,
   type Kept,
+  oneProject,
   readTrash,
   TRASH_FLAGS,
 } from "./trash_contents.ts";
@@ -47,23 +48,31 @@ function choose(
 }
 
 /** Where `--to` puts a file that was asked for by `path`. */
-function placeAt(to: string, path: string, item: Kept): string {
+function placeAt(
+  to: string,
+  path: string,
+  item: Kept,
+  overwrites: boolean,
+): string {
   const absolute = resolveLocal(currentFolder(), to);
   const isFolder = to.endsWith("/") ||
     statOf(absolute, true)?.kind === "folder";
   if (item.path !== path || isFolder) {
     const below = relative(`/${path}`, `/${item.path}`) || nameOf(path);
-    return placeFor(absolute, below, item.trashedAt);
+    return placeFor(absolute, below, item.trashedAt, overwrites);
   }
-  if (!statOf(absolute)) return absolute;
-  throw new UserError(`${to} exists`, "Give --to a name that is free.");
+  if (overwrites || !statOf(absolute)) return absolute;
+  throw new UserError(
+    `${to} exists`,
+    "Give --to a name that is free, or add --overwrite.",
+  );
 }
 
 async function restore(
   config: ProjectConfig,
   links: Links,
   item: Kept,
-  deleted: boolean,
+  { deleted, overwrite }: { deleted: boolean; overwrite: boolean },
   place: () => string,
 ): Promise<ExitCode> {
   const { destination, id, path } = item;
@@ -71,7 +80,10 @@ async function restore(
     if (!isSafePath(path)) throw new Error("its path leaves the source");
     const to = place();
 
-    await restoreTrash(config, destination, links, { deleted, id, path }, to);
+    await restoreTrash(config, destination, links, { deleted, id, path }, {
+      to,
+      overwrite,
+    });
     stdout.line(
       printable(`Restored ${path} from ${destination.target} as ${to}`),
     );
@@ -88,7 +100,7 @@ export const trashRestore = defineCommand({
   summary: "Bring a kept file or folder back into the source",
   details: [
     "Fetches the newest kept version of PATH, or of each file under it; . is the whole source. From there it syncs like any file.",
-    "It never overwrites: where the name is taken, the file lands beside it as name.restored-TIME.ext. The trash keeps its copy.",
+    "Without --overwrite, where the name is taken, the file lands beside it as name.restored-TIME.ext. The trash keeps its copy.",
   ],
   usage: ["PATH [ALIAS]", "PATH SOURCE DEST..."],
   operands: { min: 1 },
@@ -96,6 +108,7 @@ export const trashRestore = defineCommand({
   flags: {
     id: { value: "ID", help: 'The version, as "trash list" shows it' },
     ...TRASH_FLAGS,
+    overwrite: { help: "Replace a file that has the name" },
     to: { value: "PATH", help: "Put it here, not in the source" },
   },
   examples: [
@@ -104,13 +117,13 @@ export const trashRestore = defineCommand({
   ],
   async run(flags, [typed, ...operands]) {
     const { projects } = await selectProjects(operands);
-    if (projects.length > 1) {
-      throw new UserError(
-        "There are several projects to restore into",
+    const config = await loadProject(
+      oneProject(
+        projects,
+        "restore into",
         "Name one after the path, by its alias.",
-      );
-    }
-    const config = await loadProject(projects[0]);
+      ),
+    );
     if (flags.to === undefined && !statOf(config.source, true)) {
       throw new UserError(
         `The source ${config.source} is missing`,
@@ -143,9 +156,14 @@ export const trashRestore = defineCommand({
       for (const item of files) {
         const place = (): string =>
           flags.to === undefined
-            ? placeFor(config.source, item.path, item.trashedAt)
-            : placeAt(flags.to, path, item);
-        code = await restore(config, links, item, flags.deleted, place) || code;
+            ? placeFor(
+              config.source,
+              item.path,
+              item.trashedAt,
+              flags.overwrite,
+            )
+            : placeAt(flags.to, path, item, flags.overwrite);
+        code = await restore(config, links, item, flags, place) || code;
       }
       return code;
     } finally {

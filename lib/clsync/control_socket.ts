@@ -1,7 +1,8 @@
 import { resolve } from "node:path";
 import { describeError } from "../system/errors.ts";
 import { peek } from "../watch/peek.ts";
-import { groupOf, idOf } from "./accounts.ts";
+import { groupOf } from "../system/accounts.ts";
+import { idOf } from "./accounts.ts";
 import type { Controls } from "./controls.ts";
 import { attempt, Errno, exitCodeOf, Failure } from "./failure.ts";
 import type { Values } from "./values.ts";

@@ -25,7 +25,7 @@ import {
   publish,
 } from "./publish.ts";
 import { claim, socketPath } from "./registry.ts";
-import { listenAt } from "./sockets.ts";
+import { listenAt } from "../supervisor/sockets.ts";
 
 /** How long it waits for its first project. */
 const FIRST_CALL_MS = 10_000;

@@ -8,7 +8,7 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { claim, socketPath } from "./registry.ts";
-import { connectTo } from "./sockets.ts";
+import { connectTo } from "../supervisor/sockets.ts";
 
 /** The background process's name in the run folder. */
 export const BACKGROUND = "background";

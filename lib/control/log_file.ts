@@ -2,7 +2,7 @@ import { dirname, join } from "node:path";
 import { errorCode } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { statOf } from "../tree/stat.ts";
-import { removeIfThere } from "./sockets.ts";
+import { removeIfThere } from "../supervisor/sockets.ts";
 
 /** A full log becomes the one older file, so a project's logs take twice this at most. */
 export const MAX_LOG_BYTES = 1024 * 1024;

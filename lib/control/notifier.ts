@@ -1,4 +1,4 @@
-import type { ProjectStatus } from "../project/events.ts";
+import { describeAction, type ProjectStatus } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 
 const MAX_BODY = 300;
@@ -47,9 +47,26 @@ export function notify(alias: string, body: string): void {
 export class TroubleWatch {
   /** `seen` once: a link that is back by the next look is not worth a notification. */
   readonly #troubles = new Map<string, "seen" | "told">();
+  /** The last failure of an action that was told. */
+  readonly #failedAt = new Map<string, number>();
 
   /** The texts to show now. */
   look(status: ProjectStatus): string[] {
+    return [...this.#lookAtStates(status), ...this.#lookAtActions(status)];
+  }
+
+  #lookAtActions({ destinations }: ProjectStatus): string[] {
+    return destinations.flatMap(({ target, action }) => {
+      if (
+        action?.state !== "failed" ||
+        this.#failedAt.get(target) === action.since
+      ) return [];
+      this.#failedAt.set(target, action.since);
+      return [`${target}: ${describeAction(action)}`];
+    });
+  }
+
+  #lookAtStates(status: ProjectStatus): string[] {
     return status.destinations.flatMap(({ target, state, lastError }) => {
       const earlier = this.#troubles.get(target);
       const down = state === "offline" || state === "halted";

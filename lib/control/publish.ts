@@ -7,7 +7,7 @@ import { sleep } from "../system/condition.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { LogFile, logPath, pruneLogs } from "./log_file.ts";
 import { claim, keyOf, readEntry, socketPath } from "./registry.ts";
-import { listenAt } from "./sockets.ts";
+import { listenAt } from "../supervisor/sockets.ts";
 
 /** A peer that is suspended reads nothing, and must not keep the process alive. */
 export const FAREWELL_MS = 1000;
@@ -92,7 +92,7 @@ export async function publish(publication: Publication): Promise<Run> {
   }
   return {
     status: () => run.status(),
-    obey: (order, signal) => run.obey(order, signal),
+    obey: (...order) => run.obey(...order),
     ended: run.ended.then(async (code) => {
       log({ type: "notice", message: `Stopped (exit code ${code}).` });
       withdraw();

@@ -7,7 +7,7 @@ import { isMissing, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { statOf } from "../tree/stat.ts";
-import { removeIfThere } from "./sockets.ts";
+import { removeIfThere } from "../supervisor/sockets.ts";
 
 const entrySchema = v.object({
   version: v.literal(1),

@@ -9,7 +9,7 @@ import { NO_OVERRIDES, type ProjectRef } from "../config/project_ref.ts";
 
 import { isWithin } from "../tree/paths.ts";
 import { type Entry, keyOf, readEntries, socketPath } from "./registry.ts";
-import { connectTo } from "./sockets.ts";
+import { connectTo } from "../supervisor/sockets.ts";
 
 /** The projects that a command line names. */
 export interface Chosen {

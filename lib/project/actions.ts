@@ -9,7 +9,13 @@ import { stateFolder } from "../system/state_folder.ts";
 import type { Turns } from "../system/turns.ts";
 import { MAX_LISTED } from "../wire/limits.ts";
 import type { Args, Endpoint, OutputLine } from "../wire/methods.ts";
-import type { ChangeKind, SyncEvent } from "./events.ts";
+import { ChangeStream } from "./change_stream.ts";
+import {
+  type ActionStatus,
+  type ChangeKind,
+  describeAction,
+  type SyncEvent,
+} from "./events.ts";
 import { inPortions } from "../sync/listing.ts";
 
 /** Where and how one round of actions runs. */
@@ -23,6 +29,8 @@ export interface Stage {
   localTurns: Turns;
   signal: AbortSignal;
   report(event: SyncEvent): void;
+  /** Someone waits for the actions, so they do not wait for more changes. */
+  isAwaited: boolean;
   /** Whether a batch has just landed, so that the destination has the whole of it. */
   hasLanded(): boolean;
   /** Nothing is running, and nothing can be started just now. */
@@ -40,6 +48,17 @@ export class Actions {
   #stage: Stage | null = null;
   #runs = 0;
   readonly #rested = new Condition();
+  readonly #stream = new ChangeStream();
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #waiters = 0;
+  #current: ActionStatus | null = null;
+  /** The first failure of the last run that came to its end, and of the present one. */
+  #failure: ActionStatus | null = null;
+  #nextFailure: ActionStatus | null = null;
+
+  get status(): ActionStatus | null {
+    return this.#current ?? this.#failure;
+  }
 
   get #isDue(): boolean {
     return !this.#hasStarted || this.#changed.size > 0;
@@ -52,6 +71,7 @@ export class Actions {
   note(path: string, change: ChangeKind, { actions }: ProjectConfig): void {
     const isWanted = actions.onSyncDidFinish ||
       actions.onSessionDidStart && !this.#hasStarted;
+    if (isWanted) this.#stream.note(path, change, performance.now());
     const isNew = this.#changed.get(path);
     // A temporary file that has come and gone is no change.
     if (isNew && change === "delete") this.#changed.delete(path);
@@ -60,26 +80,49 @@ export class Actions {
     }
   }
 
-  /** Resolves when what has landed so far has had its run, whatever lands later. */
-  async done(signal: AbortSignal): Promise<void> {
+  /** Resolves when what has landed so far has had its run, whatever lands later, to whether that run went well. */
+  async done(signal: AbortSignal): Promise<boolean> {
     const wanted = this.#runs + Number(this.#isRunning) + Number(this.#isDue);
-    await this.#rested.until(() => this.isIdle || this.#runs >= wanted, signal);
+    this.#waiters++;
+    try {
+      this.#proceed();
+      await this.#rested.until(
+        () => this.isIdle || this.#runs >= wanted,
+        signal,
+      );
+    } finally {
+      this.#waiters--;
+    }
+    return this.#failure === null;
+  }
+
+  batchLanded(stage: Stage): void {
+    this.#stage = stage;
+    this.#stream.noteBatchLanded();
+    this.#proceed();
   }
 
   /** Runs what is due, now or after the present run, which may be an earlier connection's. */
-  proceed(stage: Stage): void {
-    this.#stage = stage;
+  #proceed(): void {
+    const stage = this.#stage;
+    clearTimeout(this.#timer);
     this.#rested.notify();
-    if (this.#isRunning) return;
-    if (this.#isDue && !stage.signal.aborted && stage.hasLanded()) {
-      this.#run(stage);
-    } else stage.onRest();
+    if (this.#isRunning || !stage) return;
+    if (!this.#isDue || stage.signal.aborted || !stage.hasLanded()) {
+      return stage.onRest();
+    }
+    const wait = stage.isAwaited || this.#waiters > 0
+      ? 0
+      : this.#stream.wait(performance.now());
+    if (wait > 0) this.#timer = setTimeout(() => this.#proceed(), wait);
+    else this.#run(stage);
   }
 
   async #run(stage: Stage): Promise<void> {
     const changed = [...this.#changed.keys()];
     this.#changed.clear();
     this.#isRunning = true;
+    this.#nextFailure = null;
     try {
       if (!this.#hasStarted) {
         await this.#fire("onSessionDidStart", changed, stage);
@@ -89,12 +132,14 @@ export class Actions {
         await this.#fire("onSyncDidFinish", changed, stage);
       }
       this.#runs++;
+      this.#failure = this.#nextFailure;
     } catch {
       // Only the signal cuts a run short. It stays due.
       for (const path of changed) this.#changed.set(path, false);
     }
     this.#isRunning = false;
-    this.proceed(this.#stage ?? stage);
+    this.#current = null;
+    this.#proceed();
   }
 
   async #fire(
@@ -153,12 +198,20 @@ export class Actions {
       emit: (lines: OutputLine[]) => void,
     ) => Promise<number>,
   ): Promise<void> {
-    let failure: string;
+    const running = this.#current = {
+      trigger,
+      host,
+      state: "running",
+      exitCode: null,
+      since: Date.now(),
+    };
+    let exitCode: number | null = null;
+    let cause = "";
     try {
       const loaded = "shell" in command
         ? command
         : { script: readScript(command.scriptFile) };
-      const code = await run({
+      exitCode = await run({
         command: loaded,
         project: config.alias,
         target,
@@ -168,18 +221,20 @@ export class Actions {
           report({ type: "output", target, host, ...line });
         }
       });
-      if (code === 0) return;
-      failure = `failed with exit code ${code}`;
+      if (exitCode === 0) return;
     } catch (error) {
       signal.throwIfAborted();
-      failure = `could not be run: ${describeFileError(error)}`;
+      cause = `: ${describeFileError(error)}`;
     }
     this.hasFailed = true;
-    report({
-      type: "error",
-      target,
-      message: `the action ${trigger} on ${host} ${failure}`,
-    });
+    const failure: ActionStatus = {
+      ...running,
+      state: "failed",
+      exitCode,
+      since: Date.now(),
+    };
+    this.#nextFailure ??= failure;
+    report({ type: "error", target, message: describeAction(failure) + cause });
   }
 }
 

@@ -47,6 +47,7 @@ export class DeletionBurst {
     if (known) {
       await endpoint.call("accept", {
         mode: 0,
+        isFirstCopy: false,
         coversStrays: known.coversStrays,
       });
       counts = await endpoint.call("putBack", { since });

@@ -1,11 +1,8 @@
-import type {
-  DestinationConfig,
-  ProjectConfig,
-} from "../config/project_config.ts";
+import type { DestinationConfig } from "../config/project_config.ts";
 import type { Source } from "../source/source.ts";
 import { Backoff } from "../sync/backoff.ts";
 import type { Channel } from "../sync/channel.ts";
-import { Session, type SessionHost } from "../sync/session.ts";
+import type { Session } from "../sync/session.ts";
 import type { Tally } from "../sync/tally.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
 import { describeError, Exit, type ExitCode } from "../system/errors.ts";
@@ -13,9 +10,9 @@ import type { Turns } from "../system/turns.ts";
 import type { Links } from "../transport/links.ts";
 import { DialError } from "../transport/ssh/dial_error.ts";
 import { CallError } from "../wire/messages.ts";
-import type { Args } from "../wire/methods.ts";
-import { Actions, type Stage } from "./actions.ts";
+import { Actions } from "./actions.ts";
 import { Admission } from "./admission.ts";
+import { Attempt, type AttemptHost, type Round } from "./attempt.ts";
 import { DeletionBurst } from "./deletion_burst.ts";
 import type {
   DestinationState,
@@ -24,13 +21,8 @@ import type {
 } from "./events.ts";
 import { Missed } from "./missed.ts";
 import { Patience } from "./patience.ts";
-import { policyOf } from "./policy.ts";
-import { reportPlan } from "./preview.ts";
 import type { RunOptions } from "./run_options.ts";
-import { describeSource } from "./source_id.ts";
 import { Standby } from "./standby.ts";
-
-export type Purpose = "watch" | "once" | "verify";
 
 const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 4000;
@@ -42,22 +34,9 @@ export interface ProjectContext {
   options: RunOptions;
   links: Links;
   localTurns: Turns;
-  isPaused(): boolean;
+  isPaused(target: string): boolean;
   /** Something that `status` or a waiter depends on has changed. */
   onProgress(): void;
-}
-
-/** A source under one configuration. */
-export interface Round {
-  source: Source;
-  config: ProjectConfig;
-  purpose: Purpose;
-}
-
-/** A session that has passed the guards, and the signal of its end. */
-interface Connection {
-  session: Session;
-  signal: AbortSignal;
 }
 
 /** One destination of a project, through all its connections. It goes at its own pace. */
@@ -67,15 +46,15 @@ export class Destination {
   readonly actions = new Actions();
   readonly admission: Admission;
   readonly burst = new DeletionBurst();
-  readonly #sender = crypto.randomUUID();
   readonly #wakeUp = new Condition();
   readonly #missed = new Missed();
   readonly #standby = new Standby((notice) => {
     if (notice) this.#tell("notice", notice);
     this.#wakeUp.notify();
   });
+  readonly #host: AttemptHost;
   #source: Source | null = null;
-  #connection: Connection | null = null;
+  #attempt: Attempt | null = null;
   #trouble:
     | { state: "offline" | "halted"; reason: string; isRefusal: boolean }
     | null = null;
@@ -83,9 +62,6 @@ export class Destination {
   #told = "";
   #lastLatencyMs: number | null = null;
   #hasSynced = false;
-  /** Of the last try: whether it reached a receiver, and what it left to send if it got as far as sending. */
-  #wasReached = false;
-  #remaining: number | null = null;
 
   constructor(
     readonly config: DestinationConfig,
@@ -93,17 +69,45 @@ export class Destination {
     hasYes: boolean,
   ) {
     this.admission = new Admission(config.target, hasYes, context.options);
+    this.#host = {
+      ...context,
+      config,
+      sender: crypto.randomUUID(),
+      wakeUp: this.#wakeUp,
+      actions: this.actions,
+      admission: this.admission,
+      burst: this.burst,
+      missed: this.#missed,
+      hasSynced: () => this.#hasSynced,
+      heldFor: (file) =>
+        this.#standby.check(file) ||
+        (context.isPaused(config.target) ? Infinity : 0),
+      tell: (type, message) => this.#tell(type, message),
+      onHalt: (reason) => this.#setTrouble("halted", reason, true),
+      onStart: () => {
+        this.#trouble = null;
+        this.#missed.paths.clear();
+        this.wake();
+      },
+      onLanded: (tally, session) => this.#landed(tally, session),
+    };
+  }
+
+  get #session(): Session | null {
+    return this.#attempt?.session ?? null;
   }
 
   get #state(): DestinationState {
     if (this.#trouble) return this.#trouble.state;
-    if (this.context.isPaused() || this.#standby.isOn) return "paused";
-    if (!this.#connection) return "connecting";
-    return this.#connection.session.isCaughtUp ? "watching" : "syncing";
+    if (this.context.isPaused(this.config.target) || this.#standby.isOn) {
+      return "paused";
+    }
+    if (!this.#session) return "connecting";
+    return this.#session.isCaughtUp ? "watching" : "syncing";
   }
 
   status(): DestinationStatus {
-    const session = this.#connection?.session;
+    const session = this.#session;
     const unsent = this.#hasSynced
       ? this.#missed.paths.size
       : this.#source?.tree.size ?? 0;
@@ -117,39 +121,40 @@ export class Destination {
       refused: this.#trouble?.isRefusal ?? failure?.kind === "guard",
       lastLatencyMs: this.#lastLatencyMs,
       progress: session?.progress ?? this.#upload,
+      action: this.actions.status,
     };
   }
 
   /**
    * Resolves, when all that the source has published is here or has failed, to whether all is well. It waits
-   * for a connection, and first compares everything.
+   * for a connection. With `compares`, whatever differs at the destination is put right too.
    */
-  async flush(signal: AbortSignal): Promise<boolean> {
+  async flush(compares: boolean, signal: AbortSignal): Promise<boolean> {
     while (true) {
       await this.#wakeUp.until(
         () =>
-          this.outcome !== null || this.#connection?.signal.aborted === false,
+          this.outcome !== null ||
+          this.#session !== null && !this.#attempt?.signal.aborted,
         signal,
       );
-      if (!this.#connection || this.outcome !== null) {
-        return this.outcome === Exit.ok;
-      }
-      const { session } = this.#connection;
-      session.compareAll(true);
-      const either = AbortSignal.any([signal, this.#connection.signal]);
+      const attempt = this.#attempt;
+      if (this.outcome !== null) return this.outcome === Exit.ok;
+      if (!attempt?.session) continue;
+      if (compares) attempt.session.compareAll(true);
+      const either = AbortSignal.any([signal, attempt.signal]);
       const [passed] = await Promise.allSettled([
-        unlessAborted(session.barrier(), either),
+        unlessAborted(attempt.session.barrier(), either),
       ]);
       signal.throwIfAborted();
       if (passed.status === "rejected") continue;
       this.burst.end();
-      return session.failure === null;
+      return attempt.session.failure === null;
     }
   }
 
   get isIdle(): boolean {
     return this.outcome !== null ||
-      (this.#connection?.session.isCaughtUp ?? false) && this.actions.isIdle;
+      (this.#session?.isCaughtUp ?? false) && this.actions.isIdle;
   }
 
   /** Takes note of a pause or its end. */
@@ -186,24 +191,52 @@ export class Destination {
     this.context.onProgress();
   }
 
+  #landed(tally: Tally, session: Session): void {
+    const { changed, deleted, bytes, paths } = tally;
+    const first = !this.#hasSynced;
+    this.#hasSynced = true;
+    this.#missed.isFirstCopy = false;
+    if (session.pending === 0) this.#missed.clear();
+    if (changed + deleted > 0 || first && !session.failure) {
+      const milliseconds = this.#lastLatencyMs = tally.milliseconds(
+        performance.now(),
+      );
+      const { target } = this.config;
+      this.context.options.report({
+        type: "synced",
+        target,
+        first,
+        changed,
+        deleted,
+        bytes,
+        milliseconds,
+        paths,
+      });
+    }
+    this.#tellState();
+  }
+
   /** While there is no source: undoes what its removal deleted, and shows it as halted until it is run again. */
-  async halt(reason: string | null, signal: AbortSignal): Promise<void> {
+  async halt(reason: string, signal: AbortSignal): Promise<void> {
     const backoff = new Backoff(FIRST_RETRY_MS, MAX_RETRY_MS);
     while (!signal.aborted) {
-      const [tried] = await Promise.allSettled([this.#putBack(signal)]);
-      if (reason === null) {
-        if (tried.status === "fulfilled") return;
-        return this.#tell(
-          "error",
-          `what was deleted cannot be put back: ${
-            describeError(tried.reason)
-          }. See "sicksync trash list --deleted"`,
-        );
-      }
+      await Promise.allSettled([this.#putBack(signal)]);
       this.#setTrouble("halted", reason, true);
       if (!this.burst.isOwed) return;
       await Promise.allSettled([sleep(backoff.next(), signal)]);
     }
+  }
+
+  /** The same for a single pass, which tries once. */
+  async undoDeletions(signal: AbortSignal): Promise<void> {
+    await this.#putBack(signal).catch((error) =>
+      this.#tell(
+        "error",
+        `what was deleted cannot be put back: ${
+          describeError(error)
+        }. See "sicksync trash list --deleted"`,
+      )
+    );
   }
 
   async #putBack(signal: AbortSignal): Promise<void> {
@@ -224,8 +257,7 @@ export class Destination {
     this.outcome = this.#trouble = null;
     this.#tellState();
     source.subscribe(
-      (change) =>
-        change && this.#missed.note(change, this.#connection !== null),
+      (change) => change && this.#missed.note(change, this.#session !== null),
       signal,
     );
     const backoff = new Backoff(FIRST_RETRY_MS, MAX_RETRY_MS);
@@ -233,7 +265,7 @@ export class Destination {
     while (this.outcome === null && !signal.aborted) {
       const startedAt = performance.now();
       try {
-        this.outcome = await this.#attempt(round);
+        this.outcome = await this.#try(round, patience);
       } catch (error) {
         if (signal.aborted) break;
         this.outcome = this.#judgeFailure(error, patience);
@@ -246,7 +278,7 @@ export class Destination {
     this.context.onProgress();
   }
 
-  /** Shows a failure, and returns the exit code unless it is to be tried again. A watching client has no `patience` to lose. */
+  /** Shows a failure, and returns the exit code unless it is to be tried again. Only a single pass has `patience` to lose. */
   #judgeFailure(error: unknown, patience: Patience | null): ExitCode | null {
     const reason = describeError(error);
     if (error instanceof CallError && error.kind === "refused") {
@@ -258,11 +290,11 @@ export class Destination {
     this.#setTrouble(isFinal ? "halted" : "offline", reason, false);
     if (isFinal) return Exit.unsynced;
     if (!patience) return null;
-    const isDrop = this.admission.wasGranted ||
-      this.#wasReached &&
-        !(error instanceof CallError && error.kind === "failed");
-    if (!isDrop) return Exit.unsynced;
-    const verdict = patience.afterTry(this.#remaining);
+    const isAnswer = error instanceof CallError && error.kind === "failed";
+    if (!this.admission.wasGranted && (isAnswer || !patience.hasConnected)) {
+      return Exit.unsynced;
+    }
+    const verdict = patience.afterTry();
     if (verdict === null) return null;
     this.#tell("error", verdict);
     return Exit.unsynced;
@@ -271,7 +303,7 @@ export class Destination {
   #openChannel(signal: AbortSignal): Promise<Channel> {
     return this.context.links.open(this.config.host, {
       onRoom: () => this.#wakeUp.notify(),
-      onStale: () => this.#connection?.session.compareAll(false),
+      onStale: () => this.#session?.compareAll(false),
       onUpload: (bytes, totalBytes) => {
         const startedAt = this.#upload?.startedAt ?? Date.now();
         this.#upload = {
@@ -287,8 +319,7 @@ export class Destination {
   }
 
   /** One channel, from the login to its end. */
-  async #attempt(round: Round): Promise<ExitCode> {
-    this.#remaining = null;
+  async #try(round: Round, patience: Patience | null): Promise<ExitCode> {
     await this.#putBack(round.source.signal);
     const channel = await this.#openChannel(round.source.signal);
     const over = new AbortController();
@@ -297,190 +328,27 @@ export class Destination {
       channel.lost,
       over.signal,
     ]);
+    const attempt = this.#attempt = new Attempt(
+      this.#host,
+      round,
+      channel,
+      signal,
+    );
     try {
-      return await unlessAborted(this.#sync(round, channel, signal), signal);
+      return await unlessAborted(attempt.run(), signal);
     } finally {
-      const session = this.#connection?.session;
+      const { session } = attempt;
       const wasBusy = session && !this.isIdle;
-      this.#remaining = session?.remaining ?? null;
+      if (attempt.hasReachedReceiver) {
+        patience?.noteConnection(session?.remaining ?? Infinity);
+      }
       for (const path of session?.unconfirmed() ?? []) {
         this.#missed.unconfirmed.add(path);
       }
       over.abort();
-      this.#connection = null;
+      this.#attempt = null;
       const closing = channel.close();
       if (wasBusy) await Promise.race([closing, sleep(CLOSE_MS)]);
     }
   }
-
-  async #sync(
-    round: Round,
-    channel: Channel,
-    signal: AbortSignal,
-  ): Promise<ExitCode> {
-    const { source, config, purpose } = round;
-    const { admission, context: { options } } = this;
-    const { target, path } = this.config;
-    const readOnly = purpose === "verify" || options.dryRun;
-    const policy = policyOf(config);
-    const request: Args<"open"> = {
-      root: path,
-      source: describeSource(source.root, source.rootStat),
-      sender: this.#sender,
-      readOnly,
-      policy,
-    };
-    const opened = await channel.call("open", request)
-      .catch((error) => rethrowFor(`${path} cannot be opened`, error));
-    this.#wasReached = true;
-    await source.ready;
-    if (!readOnly && policy.deletes) {
-      const onWait = (reason: string): void =>
-        this.#setTrouble("halted", reason, true);
-      await admission.checkSource(
-        source,
-        opened,
-        signal,
-        purpose === "watch" ? onWait : null,
-      );
-    }
-
-    const finished = Promise.withResolvers<ExitCode>();
-    const onIdle = (code: ExitCode): void =>
-      void (purpose === "once" && finished.resolve(code));
-    const session = this.#newSession(round, channel, request, signal, onIdle);
-    const plan = await session.survey({
-      // A reconnect is nobody's request to clear the destination of what was made there.
-      strays: !this.#hasSynced || !opened.known?.coversStrays,
-      checksum: purpose === "verify" || options.checksum && !this.#hasSynced,
-      findMoves: !readOnly,
-      acceptsLosses: admission.isForced,
-      unconfirmed: this.#missed.unconfirmed,
-    });
-    if (readOnly) {
-      return reportPlan(
-        plan,
-        source,
-        target,
-        purpose === "verify" ? "verify" : "dry run",
-        options.report,
-      );
-    }
-
-    await admission.checkPlan(plan, opened, signal);
-    const coversStrays = policy.deletesStrays &&
-      (policy.deletes || (opened.known?.coversStrays ?? false));
-    await channel.call("accept", { mode: source.tree.root.mode, coversStrays })
-      .catch((error) =>
-        rethrowFor(`${opened.root} cannot be written to`, error)
-      );
-    signal.throwIfAborted();
-    if (opened.wasReplaced) {
-      this.#tell(
-        "notice",
-        `${opened.root} was removed or replaced since the last sync, and is filled anew`,
-      );
-    }
-    admission.wasGranted = true;
-    this.#trouble = null;
-    this.#connection = { session, signal };
-    this.#missed.paths.clear();
-    session.start(plan);
-    for (const change of this.#missed.unstamped.values()) {
-      if (source.tree.at(change.path) === change.after) session.note(change);
-    }
-    this.wake();
-    return await Promise.race([session.run(), finished.promise]);
-  }
-
-  /** `onIdle` is called whenever everything has landed and the actions have run. */
-  #newSession(
-    { source, config }: Round,
-    channel: Channel,
-    request: Args<"open">,
-    signal: AbortSignal,
-    onIdle: (code: ExitCode) => void,
-  ): Session {
-    const { options, options: { report }, localTurns } = this.context;
-    const { target, host } = this.config;
-    const stage: Stage = {
-      config,
-      target,
-      host: host?.hostname ?? target,
-      endpoint: channel,
-      localTurns,
-      signal,
-      report,
-      hasLanded: () => session.isCaughtUp,
-      onRest: () => {
-        const { failure } = session;
-        const isWell = !failure && source.problems.size === 0 &&
-          !this.actions.hasFailed;
-        if (session.isCaughtUp && this.actions.isIdle && !signal.aborted) {
-          onIdle(
-            isWell
-              ? Exit.ok
-              : failure?.kind === "guard"
-              ? Exit.refused
-              : Exit.unsynced,
-          );
-        }
-        this.context.onProgress();
-      },
-    };
-    const sessionHost: SessionHost = {
-      policy: request.policy,
-      collectDelayMs: config.collectDelayMs,
-      wakeUp: this.#wakeUp,
-      now: () => performance.now(),
-      heldFor: () =>
-        this.#standby.check(config.standbyFile) ||
-        (this.context.isPaused() ? Infinity : 0),
-      beforeDeleting: async () => {
-        await options.reloadConfig?.();
-        this.burst.note(request);
-      },
-      confirmed: (path, change) => {
-        this.actions.note(path, change, config);
-        if (options.verbose) report({ type: "change", target, change, path });
-      },
-      tell: (type, message) => this.#tell(type, message),
-      landed: (tally) => {
-        this.#landed(tally, session);
-        this.actions.proceed(stage);
-      },
-    };
-    const session: Session = new Session(source, channel, sessionHost, signal);
-    return session;
-  }
-
-  #landed(tally: Tally, session: Session): void {
-    const { changed, deleted, bytes, paths } = tally;
-    const first = !this.#hasSynced;
-    this.#hasSynced = true;
-    if (session.pending === 0) this.#missed.clear();
-    if (changed + deleted > 0 || first && !session.failure) {
-      const milliseconds = this.#lastLatencyMs = tally.milliseconds(
-        performance.now(),
-      );
-      const { target } = this.config;
-      this.context.options.report({
-        type: "synced",
-        target,
-        first,
-        changed,
-        deleted,
-        bytes,
-        milliseconds,
-        paths,
-      });
-    }
-    this.#tellState();
-  }
-}
-
-/** Names the subject of a receiver's plain failure, which says only what went wrong. */
-function rethrowFor(subject: string, error: unknown): never {
-  if (!(error instanceof CallError) || error.kind !== "failed") throw error;
-  throw new CallError("failed", `${subject}: ${error.message}`);
 }

@@ -21,6 +21,19 @@ export interface DestinationStatus {
   /** From noticing the last batch of changes to its confirmation. */
   lastLatencyMs: number | null;
   progress: Progress | null;
+  /** The action that is running, or that failed in the latest run. A client of version 3.0 does not tell. */
+  action?: ActionStatus | null;
+}
+
+export interface ActionStatus {
+  trigger: string;
+  /** The host's name, or "local". */
+  host: string;
+  state: "running" | "failed";
+  /** Null while it runs, and when it could not be run. */
+  exitCode: number | null;
+  /** When it began or failed, in milliseconds since the epoch. */
+  since: number;
 }
 
 export interface ProjectStatus {
@@ -74,4 +87,16 @@ export interface FirstContact {
   overwrites: number;
   /** Some of the paths. */
   examples: string[];
+}
+
+/** An action's state in words. */
+export function describeAction(
+  { trigger, host, state, exitCode }: ActionStatus,
+): string {
+  const how = state === "running"
+    ? "is running"
+    : exitCode === null
+    ? "could not be run"
+    : `failed with exit code ${exitCode}`;
+  return `the action ${trigger} on ${host} ${how}`;
 }

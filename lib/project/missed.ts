@@ -11,6 +11,8 @@ export class Missed {
   readonly unstamped = new Map<string, Change>();
   /** Paths that were on their way when a connection broke. They may have landed with no baseline. */
   readonly unconfirmed = new Set<string>();
+  /** Whether the destination is being filled for the first time, and that has not landed yet. */
+  isFirstCopy = false;
 
   note(change: Change, isConnected: boolean): void {
     if (change.why === "unstamped") this.unstamped.set(change.path, change);

@@ -1,15 +1,15 @@
-import type { ProjectConfig } from "../config/project_config.ts";
+import { modeOf, type ProjectConfig } from "../config/project_config.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
-import {
-  Destination,
-  type ProjectContext,
-  type Purpose,
-} from "./destination.ts";
+import type { CommandLine } from "../wire/command.ts";
+import type { Purpose } from "./attempt.ts";
+import { openCommandLine } from "./command_line.ts";
+import { Destination, type ProjectContext } from "./destination.ts";
+import { Pauses } from "./pauses.ts";
 import type { ProjectStatus } from "./events.ts";
 import type { Links } from "../transport/links.ts";
 import type { RunOptions } from "./run_options.ts";
@@ -17,6 +17,15 @@ import { Source, sourceRootStat } from "../source/source.ts";
 import { isRemembered, rememberSource } from "./source_id.ts";
 
 const SOURCE_POLL_MS = 250;
+
+export interface FlushOptions {
+  /** Only these targets. */
+  on?: string[];
+  /** Whether both sides are compared in full as well. By default a mirror's are. */
+  compares?: boolean;
+  /** Also wait for the actions, and fail if one does. */
+  actions?: boolean;
+}
 
 /** One source and its destinations. It never prints: all that it has to say goes to `options.report`. */
 export class Project {
@@ -29,7 +38,7 @@ export class Project {
   #source: Source | null = null;
   #running: Promise<ExitCode> | null = null;
   #isOver = false;
-  #isPaused = false;
+  readonly #pauses = new Pauses();
 
   constructor(
     private config: ProjectConfig,
@@ -40,7 +49,7 @@ export class Project {
       options,
       links,
       localTurns: new Turns(),
-      isPaused: () => this.#isPaused,
+      isPaused: (target) => this.#pauses.has(target),
       onProgress: () => this.#wakeUp.notify(),
     };
     this.#adoptDestinations(options.yes);
@@ -112,22 +121,24 @@ export class Project {
     if (stat || signal.aborted) return stat;
     if (!isRemembered(source)) throw noSuchSource(source);
     const gone = `the source ${source} is gone, so its copy is kept`;
-    const reason = purpose === "watch"
-      ? `${gone}. Syncing resumes when it is back`
-      : null;
-    const back = new AbortController();
-    const waiting = AbortSignal.any([signal, back.signal]);
-    const halting = Promise.all(
-      this.#destinations.map((each) => each.halt(reason, waiting)),
-    );
-    while (purpose === "watch" && !signal.aborted && !stat) {
-      await Promise.allSettled([sleep(SOURCE_POLL_MS, signal)]);
-      if ((stat = sourceRootStat(source))) back.abort();
-    }
-    await halting;
     if (purpose !== "watch") {
+      await Promise.all(
+        this.#destinations.map((each) => each.undoDeletions(signal)),
+      );
       throw new UserError(gone, "Mount or restore it.", Exit.refused);
     }
+    const back = new AbortController();
+    const halting = Promise.all(
+      this.#destinations.map((each) =>
+        each.halt(`${gone}. Syncing resumes when it is back`, back.signal)
+      ),
+    );
+    while (!signal.aborted && !stat) {
+      await Promise.allSettled([sleep(SOURCE_POLL_MS, signal)]);
+      stat = sourceRootStat(source);
+    }
+    back.abort();
+    await halting;
     return signal.aborted ? null : stat;
   }
 
@@ -186,20 +197,42 @@ export class Project {
     };
   }
 
+  /** How each destination has ended. Null for one that has not. */
+  outcomes(): { target: string; outcome: ExitCode | null }[] {
+    return this.#destinations.map(({ config, outcome }) => ({
+      target: config.target,
+      outcome,
+    }));
+  }
+
+  #chosen(on: string[] | undefined): Destination[] {
+    return this.#destinations.filter(({ config }) =>
+      on?.includes(config.target) ?? true
+    );
+  }
+
   /**
-   * Resolves to true when everything written before the call is on every destination. It trusts no event and
-   * no earlier answer: both sides are looked at. False when something has failed, or the signal aborts.
+   * Resolves to true when everything written before the call is on the destinations, whatever is written later.
+   * False when something has failed, or the signal aborts.
    */
-  async flush(signal: AbortSignal = this.#stop.signal): Promise<boolean> {
+  async flush(
+    options: FlushOptions = {},
+    signal: AbortSignal = this.#stop.signal,
+  ): Promise<boolean> {
     while (!this.#isOver && !signal.aborted) {
-      const [result] = await Promise.allSettled([this.#flushRound(signal)]);
+      const [result] = await Promise.allSettled([
+        this.#flushRound(options, signal),
+      ]);
       if (result.status === "fulfilled") return result.value;
     }
     return false;
   }
 
   /** Rejects when the round ends first. */
-  async #flushRound(signal: AbortSignal): Promise<boolean> {
+  async #flushRound(
+    options: FlushOptions,
+    signal: AbortSignal,
+  ): Promise<boolean> {
     await this.#wakeUp.until(
       () => this.#isOver || this.#source?.signal.aborted === false,
       signal,
@@ -207,11 +240,18 @@ export class Project {
     const source = this.#source;
     if (!source) return false;
     const either = AbortSignal.any([signal, source.signal]);
-    await unlessAborted(source.catchUp(false), either);
+    const chosen = this.#chosen(options.on);
+    const compares = ({ config }: Destination): boolean =>
+      options.compares ?? modeOf(this.config, config) === "mirror";
+    await unlessAborted(source.catchUp(!chosen.some(compares)), either);
     const results = await Promise.all(
-      this.#destinations.map((each) => each.flush(either)),
+      chosen.map(async (each) =>
+        await each.flush(compares(each), either) &&
+        (!options.actions || await each.actions.done(either))
+      ),
     );
-    return results.every(Boolean) && source.problems.size === 0;
+    return chosen.length > 0 && results.every(Boolean) &&
+      source.problems.size === 0;
   }
 
   /** Resolves when what has landed so far has had its actions, or the run has ended. */
@@ -224,6 +264,14 @@ export class Project {
     );
   }
 
+  /** A line for a command at a destination. Null when the project has no such target. */
+  commandLine(target: string): CommandLine | null {
+    const [destination] = this.#chosen([target]);
+    return destination
+      ? openCommandLine(destination.config, this.#context.links)
+      : null;
+  }
+
   /** Resolves when no change waits anywhere and the actions have ended. */
   idle(): Promise<void> {
     return this.#wakeUp.until(() =>
@@ -233,23 +281,10 @@ export class Project {
     );
   }
 
-  /** Changes are still noticed, and are sent after `resume`. */
-  pause(): void {
-    this.#setPaused(true);
-  }
-
-  resume(): void {
-    this.#setPaused(false);
-  }
-
-  #setPaused(isPaused: boolean): void {
-    this.#isPaused = isPaused;
+  /** During a pause changes are still noticed, and they are sent after it. */
+  setPaused(isPaused: boolean, on?: string[]): void {
+    this.#pauses.set(isPaused, on);
     for (const destination of this.#destinations) destination.wake();
-  }
-
-  /** Looks at everything on both sides, in the background. */
-  resync(): void {
-    this.flush();
   }
 
   /** Goes on under another configuration. When that cannot be used it rejects, and the old one stays. */
@@ -280,11 +315,19 @@ export class Project {
 
 /** What decides which files a sync would destroy. A yes was given for these as they were. */
 function scopeOf(config: ProjectConfig): string {
-  const { excludes, rsyncRules, clsyncRules, useGitignore } = config.rules;
+  const { excludes, rsyncRules, clsyncRules, useGitignore, gitView } =
+    config.rules;
   const rules = [excludes, rsyncRules, clsyncRules].map((list) =>
     list.map(({ text }) => text)
   );
-  return JSON.stringify([config.source, config.delete, rules, useGitignore]);
+  return JSON.stringify([
+    config.source,
+    config.mode,
+    config.delete,
+    rules,
+    useGitignore,
+    gitView,
+  ]);
 }
 
 function noSuchSource(source: string): UserError {

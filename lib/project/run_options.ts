@@ -8,6 +8,8 @@ export interface RunOptions {
   dryRun: boolean;
   /** Compare every file by content. */
   checksum: boolean;
+  /** The pass is for `run`: even a mirror keeps what was made there, and a failed action does not stop the command. */
+  precedesCommand?: boolean;
   /** Report a `change` event for every path. */
   verbose: boolean;
   monitor: MonitorKind;

@@ -4,14 +4,15 @@ import type {
   ProjectConfig,
 } from "../config/project_config.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
+import { Draft } from "../store/draft.ts";
 import { writeAll } from "../store/write_all.ts";
 import { describeError, errorCode, Exit, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { TEMPORARY_PREFIX } from "../tree/paths.ts";
 import { MAX_LISTED, ProtocolError } from "../wire/limits.ts";
-import type { Args, Endpoint, Kept } from "../wire/methods.ts";
+import type { Args, Endpoint, Kept, Reply } from "../wire/methods.ts";
 import type { Links } from "../transport/links.ts";
-import { policyOf } from "./policy.ts";
+import { termsOf } from "./policy.ts";
 import { describeSource } from "./source_id.ts";
 
 /** What a destination's trash holds, oldest first; with `deleted`, what it has kept of sicksync's own copies. */
@@ -32,17 +33,32 @@ export function listTrash(
   });
 }
 
-/** Fetches a kept file to the local path `to`, whole or not at all. It never overwrites, and the trash keeps its copy. */
+/** Drops for good what `listTrash` lists. */
+export function emptyTrash(
+  config: ProjectConfig,
+  destination: DestinationConfig,
+  links: Links,
+  deleted: boolean,
+): Promise<Reply<"emptyTrash">> {
+  return visit(
+    config,
+    destination,
+    links,
+    (endpoint) => endpoint.call("emptyTrash", { deleted }),
+  );
+}
+
+/** Fetches a kept file to a local path, whole or not at all. The trash keeps its copy. */
 export function restoreTrash(
   config: ProjectConfig,
   destination: DestinationConfig,
   links: Links,
   kept: Omit<Args<"readTrash">, "offset">,
-  to: string,
+  { to, overwrite }: { to: string; overwrite: boolean },
 ): Promise<void> {
   return visit(config, destination, links, async (endpoint) => {
     try {
-      await fetchKept(endpoint, kept, to);
+      await fetchKept(endpoint, kept, to, overwrite);
     } catch (error) {
       if (errorCode(error) === undefined) throw error;
       const cause = errorCode(error) === "EEXIST"
@@ -61,28 +77,32 @@ async function fetchKept(
   endpoint: Endpoint,
   kept: Omit<Args<"readTrash">, "offset">,
   to: string,
+  overwrite: boolean,
 ): Promise<void> {
   let chunk = await endpoint.call("readTrash", { ...kept, offset: 0 });
   Deno.mkdirSync(dirname(to), { recursive: true });
-  if (chunk.target !== null) return Deno.symlinkSync(chunk.target, to);
-  const temporary = `${dirname(to)}/${TEMPORARY_PREFIX}${crypto.randomUUID()}`;
-  using file = Deno.openSync(temporary, {
-    write: true,
-    createNew: true,
-    mode: 0o600,
-  });
-  try {
+  using draft = new Draft(
+    `${dirname(to)}/${TEMPORARY_PREFIX}${crypto.randomUUID()}`,
+  );
+  if (chunk.target !== null) Deno.symlinkSync(chunk.target, draft.path);
+  else {
+    using file = Deno.openSync(draft.path, {
+      write: true,
+      createNew: true,
+      mode: 0o600,
+    });
     for (let offset = 0; chunk.data.length > 0;) {
       writeAll(file, chunk.data);
       offset += chunk.data.length;
       chunk = await endpoint.call("readTrash", { ...kept, offset });
     }
-    file.utimeSync(new Date(), new Date(chunk.mtime));
-    Deno.chmodSync(temporary, chunk.mode);
-    // Unlike a rename, a link fails when the name is taken.
-    Deno.linkSync(temporary, to);
-  } finally {
-    Deno.removeSync(temporary);
+    // With its old time, a build would take it for older than what was made of the file that it replaces.
+    if (!overwrite) file.utimeSync(new Date(), new Date(chunk.mtime));
+    Deno.chmodSync(draft.path, chunk.mode);
+  }
+  if (overwrite) Deno.renameSync(draft.path, to);
+  else if (!draft.placeIfFree(to)) {
+    throw Object.assign(new Error(), { code: "EEXIST" });
   }
 }
 
@@ -92,13 +112,12 @@ async function visit<T>(
   links: Links,
   task: (endpoint: Endpoint) => Promise<T>,
 ): Promise<T> {
-  const ignore = (): void => {};
   try {
-    const channel = await links.open(destination.host, {
-      onRoom: ignore,
-      onStale: ignore,
-      onUpload: ignore,
-    }, new AbortController().signal);
+    const channel = await links.open(
+      destination.host,
+      {},
+      new AbortController().signal,
+    );
     try {
       const source = describeSource(resolveLinks(config.source), null);
       await channel.call("open", {
@@ -106,7 +125,7 @@ async function visit<T>(
         source,
         sender: crypto.randomUUID(),
         readOnly: true,
-        policy: policyOf(config),
+        ...termsOf(config, destination),
       });
       return await task(channel);
     } finally {

@@ -1,6 +1,7 @@
 import { sleep } from "../system/condition.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import type { Args, OutputLine } from "../wire/methods.ts";
+import { signalGroup } from "./processes.ts";
 
 const MAX_LINE = 8192;
 /** The changed paths are also put in a variable while that is safely within the system's limit. */
@@ -80,8 +81,8 @@ async function supervise(
 ): Promise<number> {
   let killer: ReturnType<typeof setTimeout> | undefined;
   const end = (): void => {
-    signalGroup(child, "SIGTERM");
-    killer = setTimeout(() => signalGroup(child, "SIGKILL"), KILL_AFTER_MS);
+    signalGroup(child.pid, "SIGTERM");
+    killer = setTimeout(() => signalGroup(child.pid, "SIGKILL"), KILL_AFTER_MS);
   };
   run.signal.addEventListener("abort", end);
   const outputs = [
@@ -94,17 +95,6 @@ async function supervise(
   await Promise.all(outputs.map((output) => output.finish()));
   run.signal.throwIfAborted();
   return code;
-}
-
-function signalGroup(child: Deno.ChildProcess, signal: Deno.Signal): void {
-  try {
-    Deno.kill(-child.pid, signal);
-  } catch (error) {
-    if (
-      !(error instanceof Deno.errors.NotFound ||
-        error instanceof Deno.errors.PermissionDenied)
-    ) throw error;
-  }
 }
 
 /** Passes on one of a command's pipes, line by line. */

@@ -1,20 +1,21 @@
 import { decide } from "../sync/decide.ts";
-import { isWithin, nameOf, parentOf, TEMPORARY_PREFIX } from "../tree/paths.ts";
+import { ifPermitted } from "../system/file_errors.ts";
+import { nameOf, parentOf, TEMPORARY_PREFIX } from "../tree/paths.ts";
 import { sealOf, stampOfText, UNKNOWN } from "../tree/stamp.ts";
-import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
-import type { Operation, Result, SentVersion } from "../wire/methods.ts";
+import { PERMISSIONS, statOf } from "../tree/stat.ts";
+import type { Operation, Result } from "../wire/methods.ts";
 import type { Batch } from "./batch.ts";
 import { createFile } from "./create_file.ts";
-import { displace } from "./displace.ts";
-import { renameIfFree } from "./native_rename.ts";
-import { adopt, type Incoming, place, recordLanded } from "./place.ts";
-import { readHash } from "./read_hash.ts";
+import type { Draft } from "./draft.ts";
+import { move } from "./move.ts";
+import { adopt, place } from "./place.ts";
 import { baselineOf, folderRecord, versionOf } from "./records.ts";
 import { remove, removeLeaf } from "./remove.ts";
+import { incomingOf, recordLanded } from "./seal.ts";
 
 type Of<Do extends Operation["do"]> = Extract<Operation, { do: Do }>;
 
-/** One name will do for new files: each is in place before the next is begun, and the ledger's lock is held. */
+/** One name will do for a first copy's files: each is in place before the next is begun, and the ledger's lock is held. */
 const NEW_FILE_NAME = TEMPORARY_PREFIX + crypto.randomUUID().slice(0, 8);
 
 /** Carries out one operation, and records it in the ledger. */
@@ -41,38 +42,49 @@ export function apply(
   }
 }
 
-export function incomingOf(
-  { path, mode, mtime, stamp, identity }: SentVersion,
-  kind: Incoming["kind"],
-  size: number,
-  hash: number,
-): Incoming {
-  return { path, kind, mode, mtime, stamp, identity, size, hash };
-}
-
 function putFile(batch: Batch, file: Of<"file">): Result | Promise<Result> {
   const { path, data } = file;
   const incoming = incomingOf(file, "file", data.length, file.hash);
-  const temporary = batch.temporaryBeside(path, NEW_FILE_NAME);
-  const { children } = batch.folders.make(parentOf(path)).record;
-  const created = !children.has(nameOf(path)) &&
-    createFile(temporary, batch.absolute(path), file);
-  if (!created) {
-    return place(batch, incoming, (draft) => {
-      Deno.writeFileSync(draft, data, { createNew: true, mode: 0o600 });
-    });
+  const { isFirstCopy, owner } = batch.site.placement;
+  const created = isFirstCopy && !owner && !batch.recordAt(path) &&
+    createFile(
+      batch.temporaryBeside(path, NEW_FILE_NAME),
+      batch.absolute(path),
+      file,
+    );
+  if (created) {
+    recordLanded(batch, incoming, true, file.mtime, created);
+    return "done";
   }
-  recordLanded(batch, incoming, true, created);
-  return "done";
+  const draft = (): Draft =>
+    filled(
+      batch.draftFor(path, "file"),
+      (at) => Deno.writeFileSync(at, data, { create: false }),
+    );
+  return place(batch, incoming, {
+    draft,
+    inPlace: file.inPlace ? data : undefined,
+  });
 }
 
 function putLink(batch: Batch, link: Of<"link">): Promise<Result> {
   const incoming = incomingOf(link, "link", 0, stampOfText(link.target));
-  return place(
-    batch,
-    incoming,
-    (draft) => Deno.symlinkSync(link.target, draft),
-  );
+  const draft = (): Draft =>
+    filled(
+      batch.draftFor(link.path, "link"),
+      (at) => Deno.symlinkSync(link.target, at),
+    );
+  return place(batch, incoming, { draft });
+}
+
+function filled(draft: Draft, fill: (path: string) => void): Draft {
+  try {
+    fill(draft.path);
+    return draft;
+  } catch (error) {
+    draft[Symbol.dispose]();
+    throw error;
+  }
 }
 
 async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
@@ -95,15 +107,24 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     if (stat && !await removeLeaf(batch, parent, path, stat, owner)) {
       return "unsure";
     }
-    parent.isTouched = true;
-    Deno.mkdirSync(absolute, { mode: decision.mode | 0o700 });
-    ledger.remove(parent.record, path);
+    folders.create(parent, path, decision.mode | 0o700);
     stat = statOf(absolute);
   }
   const oldMode = stat?.mode ?? 0;
-  if ("mode" in decision && (oldMode & PERMISSIONS) !== decision.mode) {
+  const mode = "mode" in decision
+    ? batch.modeFor(
+      path,
+      folder.mode,
+      decision.mode,
+      decision.do === "copy" ? null : stat,
+    )
+    : oldMode & PERMISSIONS;
+  if ((oldMode & PERMISSIONS) !== mode) {
     // A setgid bit that the folder inherited is the destination's own arrangement.
-    Deno.chmodSync(absolute, decision.mode | oldMode & 0o2000);
+    const setMode = (): void =>
+      Deno.chmodSync(absolute, mode | oldMode & 0o2000);
+    if (batch.site.policy.restoresModes) setMode();
+    else ifPermitted(setMode);
     stat = statOf(absolute);
   }
   const seal = stat ? sealOf(stat) : 0;
@@ -127,66 +148,8 @@ function adoptFile(batch: Batch, file: Of<"adopt">): Result | Promise<Result> {
     batch.site.policy,
   );
   return decision.do === "adopt"
-    ? adopt(batch, incoming, stat, decision)
+    ? adopt(batch, incoming, stat, decision, file.inPlace === true)
     : "same";
-}
-
-/** Only ever a short cut: the sender compares both paths afterwards. */
-async function move(
-  batch: Batch,
-  { path, from, identity }: Of<"move">,
-): Promise<Result> {
-  const { folders, site } = batch;
-  if (
-    isWithin(path, from) || isWithin(from, path) || site.root.holdsState(from)
-  ) {
-    return "unsure";
-  }
-  const oldParent = folders.find(parentOf(from));
-  const moved = oldParent?.record.children.get(nameOf(from));
-  const stat = moved?.identity === identity && statOf(batch.absolute(from));
-  if (!oldParent || !moved || !stat) return "unsure";
-  const leaving = await batch.decide(oldParent, from, null, stat);
-  if (leaving.do !== "delete" || leaving.takes === "theirs") return "unsure";
-  const parent = folders.make(parentOf(path));
-  const old = batch.occupant(parent, path);
-  if (old && (old.kind === "folder" || stat.kind === "folder")) return "unsure";
-  // A record from version 1 has no hash, and is about to lose its seal.
-  const hash = moved.kind === "folder"
-    ? UNKNOWN
-    : moved.hash || await readHash(batch.absolute(from), stat, batch.slices);
-  folders.close(from);
-  const isMoved = old
-    ? await moveOver(batch, from, path, old)
-    : renameIfFree(batch.absolute(from), batch.absolute(path));
-  if (!isMoved) return "unsure";
-  oldParent.isTouched = parent.isTouched = true;
-  site.ledger.move(parent.record, path, from);
-  if (moved.kind !== "folder") {
-    const { size, mtime } = stat;
-    recordLanded(batch, { ...moved, path, size, mtime, hash }, moved.isWritten);
-  }
-  return "done";
-}
-
-/** Renames a file over another, with no moment at which the name is missing. */
-async function moveOver(
-  batch: Batch,
-  from: string,
-  path: string,
-  old: Stat,
-): Promise<boolean> {
-  const parent = batch.folders.make(parentOf(path));
-  const leaving = await batch.decide(parent, path, null, old);
-  if (leaving.do !== "delete") return false;
-  const draft = batch.temporaryBeside(path);
-  Deno.renameSync(batch.absolute(from), draft);
-  try {
-    const job = { path, old, owner: leaving.takes, draft, isDeletion: false };
-    return await displace(batch, job) !== "unsure";
-  } finally {
-    if (statOf(draft)) renameIfFree(draft, batch.absolute(from));
-  }
 }
 
 /** Changes the ledger alone. */

@@ -6,6 +6,7 @@ import {
   type Policy,
   type Version,
 } from "../sync/decide.ts";
+import { errorCode } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import {
@@ -17,14 +18,21 @@ import {
 } from "../tree/paths.ts";
 import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
-import type { Applied, Result } from "../wire/methods.ts";
+import type { Applied, Args, Result } from "../wire/methods.ts";
+import { hasAcl, type Owner } from "./attributes.ts";
 import { assertNoCollision } from "./collisions.ts";
 import type { DeletedFiles } from "./deleted.ts";
+import { Draft } from "./draft.ts";
 import { Folders, type OpenFolder } from "./folders.ts";
 import type { Ledger } from "./ledger.ts";
 import { readHash } from "./read_hash.ts";
 import { assertSameRoot } from "./recognize.ts";
-import { baselineOf, isSealed, versionOf } from "./records.ts";
+import {
+  baselineOf,
+  isSealed,
+  type LedgerRecord,
+  versionOf,
+} from "./records.ts";
 import type { Root } from "./root.ts";
 import type { Trash } from "./trash.ts";
 
@@ -35,6 +43,17 @@ const MAX_SAVES = 64;
 const processPrefix = TEMPORARY_PREFIX + crypto.randomUUID().slice(0, 8);
 let lastTemporary = 0;
 
+export function temporaryName(): string {
+  return processPrefix + (++lastTemporary).toString(36);
+}
+
+/** How files are written, as opposed to which. */
+export interface Placement extends Omit<Args<"open">["placement"], "owner"> {
+  owner: Owner | null;
+  /** While the destination is being filled for the first time. */
+  isFirstCopy: boolean;
+}
+
 /** One open destination. */
 export interface Site {
   root: Root;
@@ -42,6 +61,9 @@ export interface Site {
   trash: Trash;
   deleted: DeletedFiles;
   policy: Policy;
+  placement: Placement;
+  /** A private folder for files on their way in or out, where no watcher of the root sees them. */
+  staging: string;
   signal: AbortSignal;
 }
 
@@ -49,10 +71,10 @@ export interface Site {
 export class Batch {
   readonly folders: Folders;
   readonly slices: Slices;
-  readonly trashed: Applied["trashed"] = { count: 0, examples: [], folder: "" };
+  readonly trashed: Applied["trashed"] = { count: 0, examples: [] };
 
   constructor(readonly site: Site, readonly isBulk: boolean) {
-    this.folders = new Folders(site.root.path, site.ledger);
+    this.folders = new Folders(site.root.path, site.ledger, site.placement);
     this.slices = new Slices(site.signal);
   }
 
@@ -67,11 +89,54 @@ export class Batch {
   /** The absolute path for a temporary file beside `path`, in a folder that is ready for it. */
   temporaryBeside(
     path: string,
-    name = processPrefix + (++lastTemporary).toString(36),
+    name = temporaryName(),
   ): string {
     this.absolute(path);
     this.folders.make(parentOf(path)).isTouched = true;
     return under(this.site.root.path, childOf(parentOf(path), name));
+  }
+
+  /** An empty file to take the place of `path`, or for a link a free name. */
+  draftFor(path: string, kind: "file" | "link", name = temporaryName()): Draft {
+    const beside = this.temporaryBeside(path, name);
+    return kind === "link"
+      ? new Draft(beside)
+      : Draft.file(beside, `${this.site.staging}/${name}`);
+  }
+
+  /** Renames what is at a path to a temporary name, out of sight if it can, and returns that. */
+  moveAside(path: string): string {
+    const name = temporaryName();
+    const [beside, staged] = [
+      this.temporaryBeside(path, name),
+      `${this.site.staging}/${name}`,
+    ];
+    try {
+      Deno.renameSync(this.absolute(path), staged);
+      return staged;
+    } catch (error) {
+      if (errorCode(error) === undefined) throw error;
+      Deno.renameSync(this.absolute(path), beside);
+      return beside;
+    }
+  }
+
+  recordAt(path: string): LedgerRecord | undefined {
+    return this.folders.make(parentOf(path)).record.children.get(nameOf(path));
+  }
+
+  /** The mode that was decided on, but for the mask of an ACL, which stays until the source's mode changes. */
+  modeFor(
+    path: string,
+    sourceMode: number,
+    decided: number,
+    old: Stat | null,
+  ): number {
+    const mask = (old?.mode ?? decided) & 0o070;
+    const keepsMask = mask !== (decided & 0o070) && old?.kind !== "link" &&
+      (this.recordAt(path)?.mode ?? sourceMode) === sourceMode &&
+      hasAcl(this.absolute(path));
+    return keepsMask ? decided & ~0o070 | mask : decided;
   }
 
   /** What is at a path under that very name. */
@@ -109,9 +174,8 @@ export class Batch {
   }
 
   /** What was only adopted equals what the source had, and is kept without a word. */
-  noteTrashed(storedAt: string, path: string, owner: Ownership): void {
+  noteTrashed(path: string, owner: Ownership): void {
     if (owner !== "theirs") return;
-    this.trashed.folder ||= storedAt.slice(0, -path.length - 1);
     if (this.trashed.count++ < EXAMPLES) this.trashed.examples.push(path);
   }
 }

@@ -45,14 +45,14 @@ export async function displace(
   let before: Stat | null;
   try {
     before = statOf(target);
-    aside = takeOut(target, draft, batch.temporaryBeside(path));
+    aside = draft === null ? batch.moveAside(path) : swap(batch, path, draft);
   } catch (error) {
     if (copy) trash.release(copy.storedAt);
     throw error;
   }
   const taken = aside === null ? null : statOf(aside);
   if (aside === null || !taken) {
-    if (copy) batch.noteTrashed(copy.storedAt, path, job.owner);
+    if (copy) batch.noteTrashed(path, job.owner);
     return { storedAt: copy?.storedAt ?? null };
   }
   // A link or a rename changes the ctime, so the whole stamp can only be compared before either.
@@ -67,7 +67,7 @@ export async function displace(
   try {
     if (taken.kind === "folder") {
       putBack(target, aside, draft !== null);
-      if (copy) batch.noteTrashed(copy.storedAt, path, job.owner);
+      if (copy) batch.noteTrashed(path, job.owner);
       return "unsure";
     }
     if (storedAt === null && owner !== "ours" && taken.kind !== "special") {
@@ -78,7 +78,7 @@ export async function displace(
     if (copy) trash.release(copy.storedAt);
     throw error;
   }
-  if (storedAt !== null) batch.noteTrashed(storedAt, path, owner);
+  if (storedAt !== null) batch.noteTrashed(path, owner);
   else if (job.isDeletion && taken.kind !== "special") {
     storedAt = await deleted.take(aside, path, taken.size, batch.slices);
   }
@@ -92,16 +92,10 @@ function isSameVersion(a: Stat, b: Stat): boolean {
 }
 
 /** Returns where the old entry is now. Null on a file system that can neither swap nor link, where it is gone. */
-function takeOut(
-  target: string,
-  draft: string | null,
-  aside: string,
-): string | null {
-  if (draft === null) {
-    Deno.renameSync(target, aside);
-    return aside;
-  }
+function swap(batch: Batch, path: string, draft: string): string | null {
+  const target = batch.absolute(path);
   if (exchange(target, draft)) return draft;
+  const aside = batch.temporaryBeside(path);
   const isLinked = ifPermitted(() => Deno.linkSync(target, aside));
   try {
     Deno.renameSync(draft, target);
@@ -162,7 +156,7 @@ function moveToTrash(
 }
 
 /** Throws, with cause and cure, when it cannot be kept. */
-async function intoTrash(
+export async function intoTrash(
   { site: { trash } }: Batch,
   path: string,
   stat: Stat,

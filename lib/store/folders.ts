@@ -1,6 +1,7 @@
 import { ifPermitted } from "../system/file_errors.ts";
 import { isWithin, nameOf, parentOf, under } from "../tree/paths.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
+import { type Owner, setOwner } from "./attributes.ts";
 import { assertNoCollision } from "./collisions.ts";
 import type { Ledger } from "./ledger.ts";
 import { type FolderRecord, folderRecord, MADE_ON_THE_WAY } from "./records.ts";
@@ -22,7 +23,15 @@ export class Folders {
   madeParents = false;
   readonly #open = new Map<string, OpenFolder>();
 
-  constructor(private readonly root: string, private readonly ledger: Ledger) {}
+  constructor(
+    private readonly root: string,
+    private readonly ledger: Ledger,
+    private readonly placement: {
+      owner: Owner | null;
+      stampsArrival: boolean;
+      isFirstCopy: boolean;
+    },
+  ) {}
 
   /** Null when the folder, or one above it, is missing or is no folder. */
   find(path: string): OpenFolder | null {
@@ -42,15 +51,25 @@ export class Folders {
     if (statOf(under(this.root, path))) {
       throw new Error(`${path} is not a folder at the destination`);
     }
-    Deno.mkdirSync(under(this.root, path), { mode: 0o700 });
-    this.ledger.remove(parent.record, path);
+    this.create(parent, path, 0o700);
     this.ledger.put(
       parent.record,
       path,
       folderRecord({ stamp: MADE_ON_THE_WAY }),
     );
-    parent.isTouched = this.madeParents = true;
+    this.madeParents = true;
     return this.make(path);
+  }
+
+  /** Makes a folder where nothing is, and drops what the ledger knew of that path. */
+  create(parent: OpenFolder, path: string, mode: number): void {
+    const absolute = under(this.root, path);
+    parent.isTouched = true;
+    Deno.mkdirSync(absolute, { mode });
+    if (this.placement.owner) {
+      setOwner(absolute, "folder", this.placement.owner);
+    }
+    this.ledger.remove(parent.record, path);
   }
 
   #enter(path: string, stat: Stat): OpenFolder {
@@ -88,7 +107,9 @@ export class Folders {
     this.#open.delete(path);
     const absolute = under(this.root, path);
     const { record, lockedMode } = open;
-    if (open.isTouched && record.stamp > MADE_ON_THE_WAY) {
+    const keepsTimes = !this.placement.stampsArrival ||
+      this.placement.isFirstCopy;
+    if (keepsTimes && open.isTouched && record.stamp > MADE_ON_THE_WAY) {
       ifPermitted(() =>
         Deno.utimeSync(absolute, new Date(), new Date(record.mtime))
       );

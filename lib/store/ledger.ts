@@ -86,7 +86,7 @@ export class Ledger implements Disposable {
    * so is what was written into another folder, unless `formerIdentity` is an earlier identity of this one.
    */
   assign(owner: Owner, formerIdentity = owner.rootIdentity): Promise<void> {
-    return this.#exclusively(async () => {
+    return this.exclusively(async () => {
       const old = this.owner;
       if (
         old?.source !== owner.source ||
@@ -104,7 +104,7 @@ export class Ledger implements Disposable {
 
   /** Runs a task that changes the destination, alone among all processes, and stores what it records. */
   update<T>(task: () => Promise<T>): Promise<T> {
-    return this.#exclusively(async () => {
+    return this.exclusively(async () => {
       try {
         return await task();
       } finally {
@@ -148,7 +148,8 @@ export class Ledger implements Disposable {
     if (this.#pending.values.length > MAX_PENDING_VALUES) this.#append();
   }
 
-  #exclusively<T>(task: () => Promise<T>): Promise<T> {
+  /** Runs a task while no batch does, in any process. */
+  exclusively<T>(task: () => Promise<T>): Promise<T> {
     return this.#turns.take(() => {
       this.signal.throwIfAborted();
       this.#lock ??= openLockFile(`${privateFolder(this.folder)}/lock`);

@@ -1,4 +1,5 @@
 import { isMissing } from "../system/errors.ts";
+import type { Slices } from "../system/slices.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import { FileReader } from "../tree/file_reader.ts";
 import { childOf, parentOf, under } from "../tree/paths.ts";
@@ -59,6 +60,21 @@ export class Lots {
       // Another process may be dropping the same lot.
       if (!isMissing(error)) throw error;
     }
+  }
+
+  /** Drops every lot, with whatever lies beside it under its name, and says how much that was. */
+  async empty(slices: Slices): Promise<Reply<"emptyTrash">> {
+    const dropped = { files: 0, bytes: 0 };
+    for (const { size } of this.list()) {
+      dropped.files++;
+      dropped.bytes += size;
+      if (slices.due()) await slices.pause();
+    }
+    for (const name of namesIn(this.folder)) {
+      if (!isNaN(lotTime(name.replace(/\.json$/, "")))) this.drop(name);
+      if (slices.due()) await slices.pause();
+    }
+    return dropped;
   }
 
   /** Oldest first. */

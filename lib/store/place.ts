@@ -1,34 +1,43 @@
 /** Makes a path hold the source's version of a file or link, and records the new baseline. */
-import type { Decision, Ownership, Version } from "../sync/decide.ts";
-import { ifPermitted } from "../system/file_errors.ts";
-import { nameOf, parentOf } from "../tree/paths.ts";
-import { sealOf, UNKNOWN } from "../tree/stamp.ts";
+import type { Decision, Ownership } from "../sync/decide.ts";
+import { errorCode } from "../system/errors.ts";
+import { describeFileError, ifPermitted } from "../system/file_errors.ts";
+import { parentOf } from "../tree/paths.ts";
+import { sealOf } from "../tree/stamp.ts";
 import { clockStep, PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
-import type { Result, SentVersion } from "../wire/methods.ts";
+import type { Result } from "../wire/methods.ts";
+import { inherit, isWritable, setOwner } from "./attributes.ts";
 import type { Batch } from "./batch.ts";
+import { arrivalTime, noteArrival } from "./builds.ts";
 import { copyEntry, displace } from "./displace.ts";
+import { Draft } from "./draft.ts";
+import { type Content, overwrite } from "./in_place.ts";
 import { setLinkTime } from "./link_time.ts";
-import { renameIfFree } from "./native_rename.ts";
 import { removeEmptyFolder } from "./remove.ts";
+import { type Incoming, recordFound, recordLanded } from "./seal.ts";
 
-/** Above this size, reading a saved file once more costs too much for the little that it could show. */
-const SMALL_BYTES = 1 << 20;
-
-/** A version of the source that has arrived. */
-export interface Incoming extends SentVersion, Version {
-  kind: "file" | "link";
+/** The incoming content, in the two forms that may be needed. */
+export interface Supply {
+  draft(): Draft | Promise<Draft>;
+  /** Given for a file that is to be overwritten where it lies. */
+  inPlace?: Content;
 }
 
-/** Leaves the incoming content at an absolute path that is free. */
-export type Writer = (draft: string) => void | Promise<void>;
+/** The mode and time to give an entry. Null leaves one as it is. */
+interface Metadata {
+  mode: number | null;
+  mtime: number | null;
+}
 
 /** Whatever is at the path is decided on first. Equal content is not written again. On failure the old is whole. */
 export async function place(
   batch: Batch,
   incoming: Incoming,
-  write: Writer,
+  supply: Supply,
 ): Promise<Result> {
-  const { path } = incoming;
+  const { path, kind } = incoming;
+  const { placement, root } = batch.site;
+  const target = batch.absolute(path);
   const parent = batch.folders.make(parentOf(path));
   let old = batch.occupant(parent, path);
   if (old?.kind === "folder") {
@@ -37,53 +46,92 @@ export async function place(
   }
   const decision = await batch.decide(parent, path, incoming, old);
   if (decision.do === "adopt" && old) {
-    return adopt(batch, incoming, old, decision);
+    return adopt(batch, incoming, old, decision, supply.inPlace !== undefined);
   }
   if (decision.do !== "copy") return "same";
-  const { mode, takes } = decision;
-  return replace(batch, incoming, write, mode, old, takes ?? "ours");
+  const isStamped = placement.stampsArrival &&
+    (old !== null || !placement.isFirstCopy);
+  const mode = batch.modeFor(path, incoming.mode, decision.mode, old);
+  const owner = decision.takes ?? "ours";
+  const timeNow = (): number => isStamped ? arrivalTime() : incoming.mtime;
+  let mtime: number | null;
+  // Overwriting a file with another name would change it there too.
+  if (supply.inPlace && old?.kind === "file" && old.nlink === 1) {
+    if (!await overwrite(batch, path, old, owner, supply.inPlace)) {
+      return "unsure";
+    }
+    const time = mtime = timeNow();
+    ifPermitted(() => setMetadata(target, kind, { mode: null, mtime: time }));
+    if ((old.mode & PERMISSIONS) !== mode) {
+      ifPermitted(() => Deno.chmodSync(target, mode));
+    }
+  } else {
+    mtime = await replace(
+      batch,
+      incoming,
+      supply,
+      { mode, timeNow },
+      old,
+      owner,
+    );
+    if (mtime === null) return "unsure";
+  }
+  recordLanded(batch, incoming, true, mtime);
+  if (isStamped) noteArrival(root.path, target);
+  return "done";
 }
 
+/** Returns the time that the new entry was given, or null when the place turned out to be taken. */
 async function replace(
   batch: Batch,
-  incoming: Incoming,
-  write: Writer,
-  mode: number,
+  { path, kind }: Incoming,
+  supply: Supply,
+  { mode, timeNow }: { mode: number; timeNow(): number },
   old: Stat | null,
   owner: Ownership,
-): Promise<Result> {
-  const { path, kind, mtime } = incoming;
+): Promise<number | null> {
   const target = batch.absolute(path);
-  const draft = batch.temporaryBeside(path);
-  let draftInode: number | undefined;
+  const newOwner = batch.site.placement.owner;
   try {
-    await write(draft);
-    setMetadata(draft, kind, mode, mtime);
-    draftInode = statOf(draft)?.ino;
+    using draft = await supply.draft();
+    if (old?.kind === kind) inherit(draft.path, target, old);
+    else if (newOwner) setOwner(draft.path, kind, newOwner);
+    const mtime = timeNow();
+    setMetadata(draft.path, kind, { mode, mtime });
     const isPlaced = old
       ? await displace(batch, {
         path,
         old,
         owner,
-        draft,
+        draft: draft.name(),
         isDeletion: old.kind !== kind,
       }) !== "unsure"
-      : renameIfFree(draft, target);
-    if (!isPlaced) return "unsure";
-  } finally {
-    // After a failure at the worst moment, the name may hold what was displaced.
-    const left = statOf(draft);
-    if (left && left.ino === (draftInode ?? left.ino)) Deno.removeSync(draft);
+      : draft.placeIfFree(target);
+    return isPlaced ? mtime : null;
+  } catch (error) {
+    throw old?.kind === "file" && kind === "file"
+      ? withInPlaceAdvice(error, target)
+      : error;
   }
-  recordLanded(batch, incoming, true);
-  return "done";
+}
+
+function withInPlaceAdvice(error: unknown, target: string): unknown {
+  const code = errorCode(error) ?? "";
+  if (
+    !["EBUSY", "EACCES", "EPERM", "EROFS"].includes(code) || !isWritable(target)
+  ) return error;
+  const cause = code === "EBUSY"
+    ? "it is busy, as a mount point is"
+    : describeFileError(error).split(".")[0];
+  return new Error(
+    `${cause}, so it cannot be replaced. To overwrite it where it lies, name it in "inPlace" or --in-place`,
+  );
 }
 
 function setMetadata(
   absolute: string,
   kind: Incoming["kind"],
-  mode: number | null,
-  mtime: number | null,
+  { mode, mtime }: Metadata,
 ): void {
   if (kind === "link") {
     if (mtime !== null) setLinkTime(absolute, mtime);
@@ -98,84 +146,61 @@ export async function adopt(
   batch: Batch,
   incoming: Incoming,
   old: Stat,
-  { mode, isWritten }: Extract<Decision, { do: "adopt" }>,
+  { mode: decided, isWritten }: Extract<Decision, { do: "adopt" }>,
+  keepsInode: boolean,
 ): Promise<Result> {
-  const { path, kind, mtime } = incoming;
+  const { path, kind } = incoming;
   const target = batch.absolute(path);
-  const agreed = batch.folders.make(parentOf(path)).record.children.get(
-    nameOf(path),
-  );
-  const needsMode = kind === "file" && (old.mode & PERMISSIONS) !== mode;
-  // A file system with a coarse clock has rounded the time that it was given.
-  const slack = agreed?.stamp === incoming.stamp ? clockStep(old) : 1;
-  const needsTime = Math.abs(old.mtime - mtime) >= slack;
+  const mode = batch.modeFor(path, incoming.mode, decided, old);
+  const wanted: Metadata = {
+    mode: kind === "file" && (old.mode & PERMISSIONS) !== mode ? mode : null,
+    mtime: needsTime(batch, incoming, old) ? incoming.mtime : null,
+  };
+  const mtime = wanted.mtime ?? old.mtime;
   const now = statOf(target);
   if (!now || sealOf(now) !== sealOf(old)) return "unsure";
-  if (!needsMode && !needsTime) {
-    // Within one step of the clock, another write could leave the same stamp.
-    const isAtRest = Math.abs(Date.now() - old.ctime) >= clockStep(old);
-    record(batch, incoming, isWritten, isAtRest ? sealOf(old) : UNKNOWN);
-    return "same";
-  }
+  const isRight = wanted.mode === null && wanted.mtime === null;
   // A change to a file with another name would show there too, and only its owner may make one.
-  const isSet = old.nlink === 1 &&
-    ifPermitted(() =>
-      setMetadata(
-        target,
-        kind,
-        needsMode ? mode : null,
-        needsTime ? mtime : null,
-      )
-    );
-  if (isSet) {
-    recordLanded(batch, incoming, isWritten);
+  if (
+    !isRight && old.nlink === 1 &&
+    ifPermitted(() => setMetadata(target, kind, wanted))
+  ) {
+    recordLanded(batch, incoming, isWritten, mtime);
     return "done";
   }
-  const write: Writer = (draft) => copyEntry(target, draft, old);
-  return await replace(
-    batch,
-    incoming,
-    write,
-    mode,
-    old,
-    isWritten ? "ours" : "adopted",
-  );
-}
-
-/** Records the baseline of a file that was just changed. Since then anyone may have written to it. */
-export function recordLanded(
-  batch: Batch,
-  incoming: Incoming,
-  isWritten: boolean,
-  stat = statOf(batch.absolute(incoming.path)),
-): void {
-  const isVouched = stat && vouchesFor(stat, incoming, batch.isBulk);
-  record(batch, incoming, isWritten, isVouched ? sealOf(stat) : UNKNOWN);
-}
-
-/**
- * Whether a stat shows that nobody has written to the file since it landed. If it cannot, the file is left
- * without a seal, and the next look at it reads it.
- */
-function vouchesFor(stat: Stat, incoming: Incoming, isBulk: boolean): boolean {
-  const step = clockStep(stat);
   if (
-    stat.kind !== incoming.kind ||
-    Math.abs(stat.mtime - incoming.mtime) >= step ||
-    stat.kind === "file" && stat.size !== incoming.size
-  ) return false;
-  // An edit shows in the mtime, unless that is the present anyway, or the editor restores it.
-  return Math.abs(stat.ctime - stat.mtime) >= step &&
-    (isBulk || stat.size > SMALL_BYTES);
+    isRight ||
+    old.nlink === 1 && (keepsInode || !batch.site.policy.restoresModes)
+  ) {
+    recordFound(batch, incoming, isWritten, old);
+    return "same";
+  }
+  const draft = async (): Promise<Draft> => {
+    using cleanUp = new DisposableStack();
+    const copy = cleanUp.use(batch.draftFor(path, kind));
+    await copyEntry(target, copy.path, old);
+    cleanUp.move();
+    return copy;
+  };
+  const owner = isWritten ? "ours" : "adopted";
+  const metadata = { mode, timeNow: () => mtime };
+  if (
+    await replace(batch, incoming, { draft }, metadata, old, owner) === null
+  ) return "unsure";
+  recordLanded(batch, incoming, true, mtime);
+  return "done";
 }
 
-function record(
+function needsTime(
   batch: Batch,
-  { path, kind, stamp, identity, mode, size, hash }: Incoming,
-  isWritten: boolean,
-  seal: number,
-): void {
-  const { record: parent } = batch.folders.make(parentOf(path));
-  const leaf = { kind, stamp, identity, seal, mode, size, hash, isWritten };
-  batch.site.ledger.put(parent, path, leaf);
+  { path, stamp, mtime }: Incoming,
+  old: Stat,
+): boolean {
+  const agreed = batch.recordAt(path)?.stamp;
+  // A touch is passed on, as it asks for a rebuild. A time that went back could hide an edit from the next one.
+  if (batch.site.placement.stampsArrival) {
+    return agreed !== undefined && agreed !== stamp && mtime > old.mtime;
+  }
+  // A file system with a coarse clock has rounded the time that it was given.
+  return Math.abs(old.mtime - mtime) >= (agreed === stamp ? clockStep(old) : 1);
 }

@@ -39,7 +39,7 @@ async function restore(
   if (statOf(target)) return null;
   parent.isTouched = true;
   if (folderMode !== null) {
-    Deno.mkdirSync(target);
+    folders.create(parent, path, 0o700);
     Deno.chmodSync(target, folderMode);
     if (record?.kind === "folder") {
       ledger.put(parent.record, path, folderRecord(record));

@@ -1,6 +1,7 @@
 import { Condition } from "../system/condition.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
+import { privateFolder } from "../system/state_folder.ts";
 import { MAX_LISTED, MAX_TRANSFERS } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
 import type {
@@ -12,8 +13,11 @@ import type {
   Reply,
 } from "../wire/methods.ts";
 import { apply } from "./apply.ts";
+import { resolveOwner } from "./attributes.ts";
 import { inBatch, type Site } from "./batch.ts";
+import { beginBuild } from "./builds.ts";
 import { claimRoot } from "./claims.ts";
+import type { Command } from "./command.ts";
 import { DeletedFiles } from "./deleted.ts";
 import { Ledger, type Owner } from "./ledger.ts";
 import type { Lots } from "./lots.ts";
@@ -55,6 +59,7 @@ export class Receiver implements Endpoint {
   readonly #quiet = new Condition();
   #changed = new Set<string>();
   #opened: Opened | null = null;
+  #command: Promise<Command> | undefined;
   #isOpening = false;
   #isAccepted = false;
   #calls = 0;
@@ -114,6 +119,11 @@ export class Receiver implements Endpoint {
       return {};
     },
     action: (action, emit) => this.#act(action, emit),
+    command: async (request) =>
+      (await (this.#command ??= import("./command.ts").then(({ Command }) =>
+        new Command(this.#stop.signal)
+      ))).call(request),
+    emptyTrash: ({ deleted }) => this.#emptyTrash(deleted),
     listTrash: ({ deleted }, emit) =>
       this.#listTrash(this.#lots(deleted), emit),
     readTrash: ({ deleted, id, path, offset }) =>
@@ -146,6 +156,12 @@ export class Receiver implements Endpoint {
     const { signal } = this.#stop;
     const { source } = request;
     const root = new Root(request.root, source, stateFolder);
+    const { owner } = request.placement;
+    const placement = {
+      ...request.placement,
+      owner: owner === null || request.readOnly ? null : resolveOwner(owner),
+      isFirstCopy: false,
+    };
     if (!request.readOnly) {
       this.#resources.use(
         await claimRoot(stateFolder, {
@@ -186,6 +202,8 @@ export class Receiver implements Endpoint {
       request,
       signal,
       policy: request.policy,
+      placement,
+      staging: `${stateFolder}/staging/${root.key}`,
     };
     const wasReplaced = former !== null && !isKnown;
     return { root: root.path, known, wasReplaced, time: Date.now() };
@@ -202,14 +220,16 @@ export class Receiver implements Endpoint {
   }
 
   async #accept(
-    { mode, coversStrays }: Args<"accept">,
+    { mode, coversStrays, isFirstCopy }: Args<"accept">,
   ): Promise<Reply<"accept">> {
-    const { root, ledger, request, knownAs } = this.#site;
+    const { root, ledger, request, knownAs, placement, staging } = this.#site;
     if (request.readOnly || this.#isAccepted) {
       throw new CallError("reopen", "the channel cannot be opened for writing");
     }
     await assertSameRoot(root, ledger.root);
-    root.create(mode);
+    root.create(mode, placement.owner);
+    placement.isFirstCopy = isFirstCopy;
+    privateFolder(staging);
     const owner: Owner = {
       root: root.path,
       rootIdentity: root.identity,
@@ -278,6 +298,7 @@ export class Receiver implements Endpoint {
     const changed = this.#changed;
     this.#changed = new Set();
     const { runAction } = await import("./action.ts");
+    using _build = beginBuild(root.path);
     return {
       code: await runAction({
         ...action,
@@ -306,6 +327,12 @@ export class Receiver implements Endpoint {
     return {};
   }
 
+  async #emptyTrash(ofDeleted: boolean): Promise<Reply<"emptyTrash">> {
+    return await this.#site.ledger.exclusively(() =>
+      this.#lots(ofDeleted).empty(new Slices(this.#stop.signal))
+    );
+  }
+
   /** Stops all work and frees the root. After a cut, unfinished large files are kept to be resumed. */
   close(wasCut: boolean): Promise<void> {
     return this.#closing ??= this.#close(wasCut);
@@ -314,6 +341,7 @@ export class Receiver implements Endpoint {
   async #close(wasCut: boolean): Promise<void> {
     this.#stop.abort(new CallError("reopen", "the channel was closed"));
     await this.#quiet.until(() => this.#calls === 0);
+    await (await this.#command)?.ended;
     await Promise.allSettled(
       [...this.#transfers.values()].map((transfer) => transfer.close(wasCut)),
     );

@@ -79,7 +79,13 @@ export async function removeEmptyFolder(
   batch.folders.make(path);
   const names = readFolder(batch.absolute(path));
   if (!names.every((name) => name.startsWith(TEMPORARY_PREFIX))) return false;
-  for (const name of names) await dropLitter(batch, childOf(path, name));
+  for (const name of names) {
+    await dropLitter(
+      batch,
+      `${batch.absolute(path)}/${name}`,
+      childOf(path, name),
+    );
+  }
   batch.folders.close(path);
   try {
     // With the slash, a file that has come in its place is refused.
@@ -111,27 +117,43 @@ function journalled(record: LedgerRecord | undefined): Deletion["record"] {
   return { kind, stamp, identity, mode, seal, mtime, boundary };
 }
 
-/** Removes a temporary file unless a transfer, in any process, has it locked. */
+/** Removes a temporary file of the tree, unless a transfer has it locked. */
 export async function removeLitter(
   batch: Batch,
   path: string,
 ): Promise<Result> {
   const absolute = under(batch.site.root.path, path);
-  const stat = batch.folders.find(parentOf(path)) && statOf(absolute);
-  if (!stat) return "same";
-  using file = stat.kind === "file" && stat.mode & 0o400
-    ? Deno.openSync(absolute)
-    : null;
-  if (file && !file.tryLockSync(true)) return "same";
-  await dropLitter(batch, path);
+  if (!batch.folders.find(parentOf(path)) || isLocked(absolute)) return "same";
+  batch.folders.make(parentOf(path)).isTouched = true;
+  await dropLitter(batch, absolute, path);
   return "done";
 }
 
-/** A crash may have left a displaced file under the name, so only a transfer's is surely worthless. */
-async function dropLitter(batch: Batch, path: string): Promise<void> {
-  const absolute = under(batch.site.root.path, path);
+/** The same, for a name in the staging folder. */
+export async function removeStaged(
+  batch: Batch,
+  name: string,
+): Promise<Result> {
+  const absolute = `${batch.site.staging}/${name}`;
+  if (!isLocked(absolute)) await dropLitter(batch, absolute, name);
+  return "done";
+}
+
+function isLocked(absolute: string): boolean {
   const stat = statOf(absolute);
-  batch.folders.make(parentOf(path)).isTouched = true;
+  using file = stat?.kind === "file" && stat.mode & 0o400
+    ? Deno.openSync(absolute)
+    : null;
+  return file !== null && !file.tryLockSync(true);
+}
+
+/** A crash may have left a displaced file under the name, so only a transfer's is surely worthless. */
+async function dropLitter(
+  batch: Batch,
+  absolute: string,
+  path: string,
+): Promise<void> {
+  const stat = statOf(absolute);
   const isKept = stat?.kind === "file" &&
     !nameOf(path).startsWith(PARTIAL_PREFIX) &&
     await batch.site.deleted.take(absolute, path, stat.size, batch.slices);

@@ -19,6 +19,7 @@ import { identityOf, stampOfText } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import { CallError } from "../wire/messages.ts";
 import type { Args } from "../wire/methods.ts";
+import { type Owner, setOwner } from "./attributes.ts";
 
 /** A destination's root folder, which may not exist yet. */
 export class Root {
@@ -38,11 +39,7 @@ export class Root {
     source: Args<"open">["source"],
     stateFolder: string,
   ) {
-    this.path = resolveLinks(
-      given.startsWith("/")
-        ? given
-        : resolve(homeFolder(), given.replace(/^~(\/+|$)/, "")),
-    );
+    this.path = resolveRoot(given);
     const label = nameOf(this.path).replace(/[^\w.-]/g, "_").slice(0, 40);
     this.key = `${label}-${stampOfText(this.path).toString(36)}`;
     const state = resolveLinks(stateFolder);
@@ -80,11 +77,12 @@ export class Root {
   }
 
   /** Makes the folder if it is not there. One that is keeps its mode: it may be a home folder, or shared. */
-  create(mode: number): void {
+  create(mode: number, owner: Owner | null): void {
     if (this.stat) return;
     Deno.mkdirSync(dirname(this.path), { recursive: true });
     Deno.mkdirSync(this.path, { recursive: true, mode: 0o700 });
     const stat = statOf(this.path);
+    if (owner) setOwner(this.path, "folder", owner);
     Deno.chmodSync(this.path, mode | 0o700 | (stat?.mode ?? 0) & 0o2000);
     this.take(stat);
   }
@@ -100,6 +98,15 @@ export class Root {
   holdsState(path: string): boolean {
     return this.#state !== null && isWithin(this.#state, path);
   }
+}
+
+/** A relative path, or one that begins with `~`, is under the home folder. */
+export function resolveRoot(given: string): string {
+  return resolveLinks(
+    given.startsWith("/")
+      ? given
+      : resolve(homeFolder(), given.replace(/^~(\/+|$)/, "")),
+  );
 }
 
 /**

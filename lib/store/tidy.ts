@@ -4,7 +4,8 @@ import { parentOf } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import type { Result } from "../wire/methods.ts";
 import { type Batch, inBatch, type Site } from "./batch.ts";
-import { removeLitter } from "./remove.ts";
+import { namesIn } from "./lots.ts";
+import { removeLitter, removeStaged } from "./remove.ts";
 import type { Survey } from "./survey.ts";
 
 /** Clears away what a survey met and nobody needs, and what has been kept long enough. */
@@ -13,6 +14,9 @@ export async function tidy(site: Site, survey: Survey): Promise<void> {
   survey.litter.clear();
   survey.missing.clear();
   if (litter.length > 0) await inBatch(site, litter, removeLitter);
+  const staged = namesIn(site.staging);
+  if (staged.length > 0) await inBatch(site, staged, removeStaged);
+  site.placement.isFirstCopy = false;
   if (missing.length > 0) await inBatch(site, missing, forgetIfMissing);
   const { root, ledger } = site;
   const { owner } = ledger;

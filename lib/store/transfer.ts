@@ -7,7 +7,7 @@ import {
   sameBytes,
   shortHash,
 } from "../tree/content_hash.ts";
-import { nameOf, under } from "../tree/paths.ts";
+import { parentOf, under } from "../tree/paths.ts";
 import { FileReader } from "../tree/file_reader.ts";
 import { stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
@@ -18,20 +18,20 @@ import {
   SUM_BYTES,
 } from "../wire/delta.ts";
 import type { Applied, Args, Piece, Reply } from "../wire/methods.ts";
-import { incomingOf } from "./apply.ts";
-import { inBatch, type Site } from "./batch.ts";
+import { type Batch, inBatch, type Site, temporaryName } from "./batch.ts";
+import { Draft } from "./draft.ts";
 import { openLockFile } from "./lock.ts";
 import { place } from "./place.ts";
 import { PARTIAL_PREFIX } from "./remove.ts";
+import { incomingOf } from "./seal.ts";
 import { writeAll } from "./write_all.ts";
 
 /**
- * A large file on its way in. It grows beside its target, under a name made from the target's, so a
+ * A large file on its way in. It grows beside its target or in the staging folder, under a name made from its path, so a
  * transfer that was cut finds its beginning again. Calls run in the order made.
  */
 export class Transfer {
   readonly #turns = new Turns();
-  #name = "";
   #temporary = "";
   #file: Deno.FsFile | null = null;
   #size = 0;
@@ -51,11 +51,10 @@ export class Transfer {
         this.site,
         [this.request],
         (batch, { path }) => {
-          const open = (name: string): boolean =>
-            this.#open(name, batch.temporaryBeside(path, name));
-          const resumable = PARTIAL_PREFIX +
-            stampOfText(nameOf(path)).toString(36);
-          if (!open(resumable)) open(PARTIAL_PREFIX + crypto.randomUUID());
+          const resumable = PARTIAL_PREFIX + stampOfText(path).toString(36);
+          if (!this.#open(batch, resumable)) {
+            this.#open(batch, PARTIAL_PREFIX + crypto.randomUUID());
+          }
           if (this.request.delta) this.#openBasis();
           return "done";
         },
@@ -72,7 +71,8 @@ export class Transfer {
   }
 
   /** False when the name is not to be had: another sender may be at the same file. */
-  #open(name: string, temporary: string): boolean {
+  #open(batch: Batch, name: string): boolean {
+    const temporary = this.#locate(batch, name);
     const old = statOf(temporary);
     if (
       old &&
@@ -85,9 +85,22 @@ export class Transfer {
       file.close();
       return false;
     }
-    [this.#name, this.#temporary, this.#file] = [name, temporary, file];
+    [this.#temporary, this.#file] = [temporary, file];
     this.#size = file.seekSync(0, Deno.SeekMode.End);
     return true;
+  }
+
+  /** Where the partial file of this name is, or is to be. */
+  #locate(batch: Batch, name: string): string {
+    const { path, inPlace } = this.request;
+    const beside = batch.temporaryBeside(path, name);
+    const staged = `${this.site.staging}/${name}`;
+    // The folder of a file that is overwritten in place may not be writable.
+    if (
+      statOf(staged) || inPlace && statOf(batch.absolute(path))?.kind === "file"
+    ) return staged;
+    if (statOf(beside) || !this.site.placement.hidesPartials) return beside;
+    return batch.draftFor(path, "file", name).name();
   }
 
   #openBasis(): void {
@@ -168,19 +181,28 @@ export class Transfer {
         this.site,
         [incoming],
         (batch) =>
-          place(batch, incoming, (draft) => {
-            const partial = batch.temporaryBeside(path, this.#name);
-            if (statOf(partial)?.kind !== "file") {
-              throw new Error("its temporary file was removed on the way");
-            }
-            Deno.renameSync(partial, draft);
-            this.#release();
+          place(batch, incoming, {
+            draft: () => this.#finish(batch),
+            inPlace: this.request.inPlace && { file: this.#temporary, size },
           }),
       );
       // It is still there if the destination turned out to have this content.
       this.#discard();
       return applied;
     });
+  }
+
+  /** It leaves its name, under which a later transfer would take what it displaces for its own beginning. */
+  #finish(batch: Batch): Draft {
+    const partial = this.#temporary;
+    batch.temporaryBeside(this.request.path);
+    if (statOf(partial)?.kind !== "file") {
+      throw new Error("its temporary file was removed on the way");
+    }
+    const draft = `${parentOf(partial)}/${temporaryName()}`;
+    Deno.renameSync(partial, draft);
+    this.#release();
+    return new Draft(draft);
   }
 
   /** Ends the transfer after the calls made so far. What has arrived may be kept for a later try. */

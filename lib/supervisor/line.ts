@@ -2,7 +2,7 @@ import * as v from "valibot";
 import { Exit, UserError } from "../system/errors.ts";
 import { Turns } from "../system/turns.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
-import { CONTROL_VERSION } from "./messages.ts";
+import { CONTROL_VERSIONS } from "./messages.ts";
 
 /** In characters. */
 export const MAX_MESSAGE = 1024 * 1024;
@@ -56,9 +56,12 @@ export class Line<In, Out extends object> {
       }
     }
     const value = parseJson(line);
-    if (v.is(envelope, value) && value.version !== CONTROL_VERSION) {
+    if (
+      v.is(envelope, value) &&
+      !Object.values<number>(CONTROL_VERSIONS).includes(value.version)
+    ) {
       throw unreadable(
-        `control messages of version ${value.version}, not ${CONTROL_VERSION}`,
+        `control messages of version ${value.version}, which this one does not know`,
       );
     }
     const result = v.safeParse(this.schema, value);
@@ -67,9 +70,9 @@ export class Line<In, Out extends object> {
   }
 
   /** Queues a message. If the peer has gone it is lost, which `receive` shows by its end. */
-  send(message: Out): void {
+  send(message: Out, version: number = CONTROL_VERSIONS.first): void {
     const queued = this.#unsent !== "";
-    this.#unsent += JSON.stringify({ version: CONTROL_VERSION, ...message });
+    this.#unsent += JSON.stringify({ version, ...message });
     this.#unsent += "\n";
     if (queued) return;
     this.#sent = Promise.allSettled([this.#writes.take(() => {

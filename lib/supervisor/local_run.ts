@@ -10,9 +10,11 @@ import {
   isWatching,
   type Job,
   type Order,
+  type OrderOptions,
   reportFailure,
   type Run,
 } from "./run.ts";
+import { connectTo } from "./sockets.ts";
 
 /** A project that runs in this process. */
 export class LocalRun implements Run {
@@ -59,9 +61,13 @@ export class LocalRun implements Run {
     return this.#project.status();
   }
 
-  async obey(order: Order, signal?: AbortSignal): Promise<boolean> {
+  async obey(
+    order: Order,
+    signal?: AbortSignal,
+    options: OrderOptions = {},
+  ): Promise<boolean> {
     try {
-      return await this.#carryOut(order, signal);
+      return await this.#carryOut(order, options, signal);
     } catch (error) {
       reportFailure(this.#audience, error);
       return false;
@@ -84,7 +90,11 @@ export class LocalRun implements Run {
     }
   }
 
-  async #carryOut(order: Order, signal?: AbortSignal): Promise<boolean> {
+  async #carryOut(
+    order: Order,
+    options: OrderOptions,
+    signal?: AbortSignal,
+  ): Promise<boolean> {
     const project = this.#project;
     if (this.#stopped) return order === "stop" || order === "look";
     switch (order) {
@@ -94,23 +104,40 @@ export class LocalRun implements Run {
         if (!this.#reloader) return await this.ended === Exit.ok;
         // A destination that was added just before the call counts too.
         await this.#reloader.check();
-        return await project.flush(signal);
+        return await project.flush(options, signal);
       case "pause":
       case "resume":
-      case "resync":
-        project[order]();
+        project.setPaused(order === "pause", options.on);
         return true;
+      case "resync":
+        void project.flush({ compares: true });
+        return true;
+      case "lend":
+        return await this.#lend(options);
       case "reload":
         await this.#reloader?.check(true);
         return true;
       case "drain":
-        project.resume();
+        project.setPaused(false);
         if (!this.#reloader) return await this.ended === Exit.ok;
         return await this.#drain();
       case "stop":
         await this.#stop();
         return true;
     }
+  }
+
+  async #lend({ on = [], socket = "" }: OrderOptions): Promise<boolean> {
+    const line = this.#project.commandLine(on[0]);
+    const stream = line && await connectTo(socket);
+    if (!line || !stream) return false;
+    const { lendLine } = await import("./command_socket.ts");
+    lendLine(stream, line).catch((error) =>
+      reportFailure(this.#audience, error)
+    );
+    // The background process may outlive this project.
+    void this.ended.then(() => stream.close());
+    return true;
   }
 
   async #drain(): Promise<boolean> {

@@ -8,8 +8,11 @@ import type {
 } from "../project/events.ts";
 import { type Job, MODES, ORDERS } from "./run.ts";
 
-/** Every message carries it. Raise it when an older process would misread one. */
-export const CONTROL_VERSION = 1;
+/**
+ * Every message carries a version: the first that can read it right. So an older process goes on answering
+ * `status` and `stop`, and refuses what it would take for less than it says, such as a start in push mode.
+ */
+export const CONTROL_VERSIONS = { first: 1, withOptions: 2 } as const;
 
 const text = v.string();
 const number = v.number();
@@ -41,6 +44,13 @@ const status: v.GenericSchema<ProjectStatus> = v.object({
       totalBytes: number,
       startedAt: number,
     })),
+    action: v.optional(v.nullable(v.object({
+      trigger: text,
+      host: text,
+      state: v.picklist(["running", "failed"]),
+      exitCode: v.nullable(number),
+      since: number,
+    }))),
   })),
 });
 
@@ -141,7 +151,17 @@ export const requestSchema = v.variant("type", [
     statusFile: v.optional(text),
     agentSocket: v.optional(text),
   }),
-  v.object({ type: v.literal("order"), id: number, order: v.picklist(ORDERS) }),
+  v.object({
+    type: v.literal("order"),
+    id: number,
+    order: v.picklist(ORDERS),
+    options: v.optional(v.object({
+      on: v.optional(v.array(text)),
+      compares: v.optional(flag),
+      actions: v.optional(flag),
+      socket: v.optional(text),
+    })),
+  }),
   v.object({ type: v.literal("cancel"), id: number }),
   v.object({ type: v.literal("answer"), id: number, yes: flag }),
 ]);

@@ -3,12 +3,13 @@ import type { ByteStream } from "../wire/byte_stream.ts";
 import type { ProjectStatus } from "../project/events.ts";
 import { Line } from "./line.ts";
 import {
+  CONTROL_VERSIONS,
   type Reply,
   replySchema,
   type Request,
   type StartRequest,
 } from "./messages.ts";
-import type { Audience, Order } from "./run.ts";
+import type { Audience, Order, OrderOptions } from "./run.ts";
 
 /** An audience for a run in another process, which cannot use the terminal without its leave. */
 export interface ProxyAudience extends Audience {
@@ -42,14 +43,21 @@ export class RunProxy {
 
   start(request: Omit<StartRequest, "type" | "canAsk">): void {
     const canAsk = this.audience.confirm !== undefined;
-    this.#line.send({ type: "start", canAsk, ...request });
+    this.#line.send(
+      { type: "start", canAsk, ...request },
+      versionFor(request.job.ref.overrides.settings),
+    );
   }
 
   /** As `Run.obey`. False if the other process goes away first. */
-  obey(order: Order, signal?: AbortSignal): Promise<boolean> {
+  obey(
+    order: Order,
+    signal?: AbortSignal,
+    options?: OrderOptions,
+  ): Promise<boolean> {
     if (this.#over || signal?.aborted) return Promise.resolve(false);
     const id = this.#nextId++;
-    this.#line.send({ type: "order", id, order });
+    this.#line.send({ type: "order", id, order, options }, versionFor(options));
     return new Promise((resolve) => {
       const cancel = (): void => {
         this.#line.send({ type: "cancel", id });
@@ -119,4 +127,9 @@ export class RunProxy {
     void this.#loan?.then((giveBack) => giveBack());
     this.#loan = undefined;
   }
+}
+
+function versionFor(options: object = {}): number {
+  const isPlain = Object.values(options).every((value) => value === undefined);
+  return isPlain ? CONTROL_VERSIONS.first : CONTROL_VERSIONS.withOptions;
 }

@@ -10,14 +10,18 @@ import type {
   ProjectStatus,
   SyncEvent,
 } from "../project/events.ts";
+import type { FlushOptions } from "../project/project.ts";
 import type { RunOptions } from "../project/run_options.ts";
 
 /** `settle` watches until nothing is left to do. */
 export const MODES = ["watch", "settle", "once", "verify"] as const;
 
 /** A project to run and how, as plain data that another process can take up. */
-export interface Job
-  extends Omit<RunOptions, "report" | "confirm" | "reloadConfig"> {
+export interface Job extends
+  Omit<
+    RunOptions,
+    "report" | "confirm" | "reloadConfig" | "precedesCommand"
+  > {
   ref: ProjectRef;
   mode: typeof MODES[number];
 }
@@ -27,7 +31,7 @@ export function isWatching({ mode }: Job): boolean {
   return mode === "watch" || mode === "settle";
 }
 
-/** `look` only brings `status()` up to date. `drain` sends what is waiting and then stops. */
+/** `look` only brings `status()` up to date. `drain` sends what is waiting and then stops. `lend` connects to a socket and serves a command line there. */
 export const ORDERS = [
   "look",
   "flush",
@@ -37,8 +41,14 @@ export const ORDERS = [
   "resync",
   "drain",
   "stop",
+  "lend",
 ] as const;
 export type Order = typeof ORDERS[number];
+
+/** What narrows or widens an order. `on` also goes with `pause`, `resume` and `lend`. */
+export interface OrderOptions extends FlushOptions {
+  socket?: string;
+}
 
 /** Whoever a run talks to. */
 export interface Audience {
@@ -53,7 +63,11 @@ export interface Run {
   readonly ended: Promise<ExitCode>;
   status(): ProjectStatus;
   /** Resolves with whether the order was carried out, and never rejects. The signal calls off a flush. */
-  obey(order: Order, signal?: AbortSignal): Promise<boolean>;
+  obey(
+    order: Order,
+    signal?: AbortSignal,
+    options?: OrderOptions,
+  ): Promise<boolean>;
 }
 
 /** Tells the audience why a project cannot go on, and returns the exit code for that. */

@@ -8,7 +8,7 @@ import {
   requestSchema,
   type StartRequest,
 } from "./messages.ts";
-import { type Audience, nextLookMs, type Order, type Run } from "./run.ts";
+import { type Audience, nextLookMs, type Run } from "./run.ts";
 
 /** Lets a burst of events share one status. */
 const GATHER_MS = 20;
@@ -66,7 +66,7 @@ export class RunServer {
     this.#tellStatusAfter(GATHER_MS);
     for (let request; (request = await this.#receive());) {
       if (request.type === "order") {
-        const answering = this.#carryOut(run, request.id, request.order)
+        const answering = this.#carryOut(run, request)
           .finally(() => this.#answering.delete(answering));
         this.#answering.add(answering);
       } else if (request.type === "cancel") {
@@ -97,10 +97,13 @@ export class RunServer {
     await this.#hangUp();
   }
 
-  async #carryOut(run: Run, id: number, order: Order): Promise<void> {
+  async #carryOut(
+    run: Run,
+    { id, order, options }: Extract<Request, { type: "order" }>,
+  ): Promise<void> {
     const cancel = new AbortController();
     this.#orders.set(id, cancel);
-    const ok = await run.obey(order, cancel.signal);
+    const ok = await run.obey(order, cancel.signal, options);
     this.#orders.delete(id);
     this.#send({ type: "done", id, ok, status: run.status() });
     this.#told = "";

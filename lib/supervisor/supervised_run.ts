@@ -5,8 +5,9 @@ import { describeError, Exit, type ExitCode } from "../system/errors.ts";
 import { Backoff } from "../sync/backoff.ts";
 import { childStream } from "../wire/streams.ts";
 import type { ProjectStatus } from "../project/events.ts";
+import { Pauses } from "../project/pauses.ts";
 import { type ProxyAudience, RunProxy } from "./proxy.ts";
-import type { Job, Order, Run } from "./run.ts";
+import type { Job, Order, OrderOptions, Run } from "./run.ts";
 
 const FIRST_RESTART_MS = 500;
 const LONGEST_RESTART_MS = 30_000;
@@ -22,7 +23,7 @@ export class SupervisedRun implements Run {
   readonly #wakeUp = new Condition();
   #status: ProjectStatus;
   #child?: { process: Deno.ChildProcess; proxy: RunProxy };
-  #paused = false;
+  readonly #pauses = new Pauses();
   #leaving: "drain" | "stop" | null = null;
   #over = false;
 
@@ -42,6 +43,7 @@ export class SupervisedRun implements Run {
         refused: false,
         lastLatencyMs: null,
         progress: null,
+        action: null,
       })),
     };
     this.ended = this.#supervise().finally(() => {
@@ -54,20 +56,27 @@ export class SupervisedRun implements Run {
     return this.#child?.proxy.status ?? this.#status;
   }
 
-  async obey(order: Order, signal?: AbortSignal): Promise<boolean> {
-    if (order === "flush") return await this.#flush(signal);
+  async obey(
+    order: Order,
+    signal?: AbortSignal,
+    options?: OrderOptions,
+  ): Promise<boolean> {
+    if (order === "flush") return await this.#flush(signal, options);
+    if (order === "lend") {
+      return await this.#child?.proxy.obey(order, signal, options) ?? false;
+    }
     if (order === "pause" || order === "resume") {
-      this.#paused = order === "pause";
+      this.#pauses.set(order === "pause", options?.on);
     }
     if (order === "drain") this.#leaving ??= order;
     if (order === "stop") return await this.#stop();
     // With no child there is nothing to do: the next one loads and scans afresh.
-    await this.#child?.proxy.obey(order);
+    await this.#child?.proxy.obey(order, undefined, options);
     return true;
   }
 
   /** Outlasts a crash: the next child is asked again. */
-  async #flush(signal?: AbortSignal): Promise<boolean> {
+  async #flush(signal?: AbortSignal, options?: OrderOptions): Promise<boolean> {
     const wake = (): void => this.#wakeUp.notify();
     signal?.addEventListener("abort", wake);
     const hopeless = (): boolean => this.#over || signal?.aborted === true;
@@ -79,7 +88,7 @@ export class SupervisedRun implements Run {
         continue;
       }
       asked = proxy;
-      const flushed = await proxy.obey("flush", signal);
+      const flushed = await proxy.obey("flush", signal, options);
       if (flushed || !proxy.isOver) return flushed;
     }
     return false;
@@ -137,6 +146,7 @@ export class SupervisedRun implements Run {
         state: "offline",
         lastError: message,
         progress: null,
+        action: null,
       })),
     };
   }
@@ -168,7 +178,13 @@ export class SupervisedRun implements Run {
     );
     this.#child = { process, proxy };
     proxy.start({ job: this.job });
-    if (this.#paused) void proxy.obey("pause");
+    const { all, exceptions } = this.#pauses;
+    if (all) void proxy.obey("pause");
+    if (exceptions.size > 0) {
+      void proxy.obey(all ? "resume" : "pause", undefined, {
+        on: [...exceptions],
+      });
+    }
     if (this.#leaving) void proxy.obey(this.#leaving);
     this.#wakeUp.notify();
 

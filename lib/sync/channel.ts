@@ -4,6 +4,8 @@ import type { Endpoint } from "../wire/methods.ts";
 export interface Channel extends Endpoint {
   /** Aborts, with the cause as its reason, when the line is lost. */
   readonly lost: AbortSignal;
+  /** A process at the far end that has the environment of this login, if there is one. */
+  readonly login: number | null;
   /** Whether bytes cost more than round trips and CPU time. */
   readonly isSlow: boolean;
   /** Whether a call's bytes are in use until its answer, and not only during `call`. */
@@ -18,9 +20,9 @@ export interface Channel extends Endpoint {
 
 export interface ChannelHooks {
   /** `hasRoom` may have changed. */
-  onRoom(): void;
+  onRoom?(): void;
   /** Another sender has written to the same root. */
-  onStale(): void;
+  onStale?(): void;
   /** The executable is being sent to the host. */
-  onUpload(bytes: number, total: number): void;
+  onUpload?(bytes: number, total: number): void;
 }

@@ -23,6 +23,7 @@ export interface LargeFile {
   leaf: Leaf;
   /** The destination has no older version to build on. */
   isNew: boolean;
+  inPlace?: true;
   signal: AbortSignal;
   /** Resolves when a bulk call may be made. */
   awaitRoom(): Promise<void>;
@@ -75,7 +76,7 @@ interface Beginning {
 
 /** What an earlier try left is built on if it is the beginning of this version, and is dropped if not. */
 async function begin(
-  { channel, transfer, path, leaf, isNew }: LargeFile,
+  { channel, transfer, path, leaf, isNew, inPlace }: LargeFile,
   file: FileReader,
   slices: Slices,
 ): Promise<Beginning> {
@@ -85,6 +86,7 @@ async function begin(
       transfer,
       path,
       delta: !isNew,
+      ...inPlace && { inPlace },
     });
     const hash = hasher.begin();
     const end = Math.min(partial?.size ?? 0, leaf.size);

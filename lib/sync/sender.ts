@@ -23,11 +23,13 @@ const BULK_TRANSFERS = 3;
 
 export interface SenderListener {
   now(): number;
+  /** Whether a file is to be overwritten where it lies. */
+  isInPlace(path: string): boolean;
   /** Resolves when a bulk call may be made. */
   awaitRoom(): Promise<void>;
   /** The destination has confirmed a path. `change` is null when users would not notice one. */
   confirmed(path: string, change: ChangeKind | null, bytes: number): void;
-  trashed(trashed: Applied["trashed"]): void;
+  trashed(trashed: Applied["trashed"], hadStrays: boolean): void;
   /** A call has ended. */
   answered(): void;
   /** The channel is of no more use. */
@@ -174,6 +176,7 @@ export class Sender {
             ...versionOf(path, entry),
             seal: job.seal,
             hash: job.hash,
+            ...this.#manner(path),
           }
           : null;
       case "mark":
@@ -206,7 +209,11 @@ export class Sender {
     const waiting = this.#waitingLarge.get(path);
     if (waiting) task.number = Math.min(task.number, waiting.number);
     this.#waitingLarge.delete(path);
-    if (this.work.moves.absorb(task, entry, isNew)) return null;
+    // A move would give it another inode.
+    if (
+      (entry.kind !== "file" || !this.listener.isInPlace(path)) &&
+      this.work.moves.absorb(task, entry, isNew)
+    ) return null;
     if (entry.kind === "folder") {
       // The mode that locks us out of a folder is not passed on.
       if (problems.has(path)) return null;
@@ -229,10 +236,24 @@ export class Sender {
     ) {
       const { mode, mtime, stamp, identity } = entry;
       const { data, hash } = reader.content(path, entry, this.#room);
-      return { do: "file", path, mode, mtime, stamp, identity, hash, data };
+      return {
+        do: "file",
+        path,
+        mode,
+        mtime,
+        stamp,
+        identity,
+        hash,
+        data,
+        ...this.#manner(path),
+      };
     }
     this.#waitingLarge.set(path, task);
     return null;
+  }
+
+  #manner(path: string): { inPlace?: true } | null {
+    return this.listener.isInPlace(path) ? { inPlace: true } : null;
   }
 
   #digest(
@@ -243,7 +264,12 @@ export class Sender {
     const byIndex = new Map(
       exceptions.map((exception) => [exception.index, exception]),
     );
-    if (trashed.count > 0) listener.trashed(trashed);
+    if (trashed.count > 0) {
+      listener.trashed(
+        trashed,
+        tasks.some(({ job }) => job.do === "remove" && job.isStray),
+      );
+    }
     for (const [index, task] of tasks.entries()) {
       const { path, job, number } = task;
       const { result, message } = byIndex.get(index) ??
@@ -324,6 +350,7 @@ export class Sender {
       path,
       leaf,
       isNew: job.do === "put" && job.isNew,
+      ...this.#manner(path),
       signal: this.signal,
       awaitRoom: () => this.listener.awaitRoom(),
       onProgress: (bytes) => void (transfer.arrived += bytes),

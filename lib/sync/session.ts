@@ -29,6 +29,7 @@ const MIN_SURVEY_INTERVAL_MS = 10_000;
 export interface SessionHost {
   policy: Policy;
   collectDelayMs: number;
+  isInPlace(path: string): boolean;
   /** Notified by anyone who changes what a session may do. */
   wakeUp: Condition;
   /** The clock, in milliseconds. The source's times are on it too. */
@@ -82,6 +83,7 @@ export class Session {
     });
     this.#sender = new Sender(source, channel, this.#work, this.#signal, {
       now,
+      isInPlace: host.isInPlace,
       awaitRoom: () =>
         wakeUp.until(
           () => channel.hasRoom(false) && host.heldFor() === 0,
@@ -92,7 +94,7 @@ export class Session {
         tally?.add(path, change, bytes, now());
         if (change) host.confirmed(path, change);
       },
-      trashed: (trashed) => this.#barriers.open().addTrashed(trashed),
+      trashed: (...news) => this.#barriers.open().addTrashed(...news),
       answered: () => wakeUp.notify(),
       broke: (error) => this.#stop.abort(error),
     });

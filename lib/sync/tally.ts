@@ -18,6 +18,7 @@ export class Tally {
   readonly paths: string[] = [];
   readonly keptFolders = new Set<string>();
   #trashed: Applied["trashed"] | null = null;
+  #hadStrays = false;
   #lastWrite: number | null = null;
 
   constructor(readonly start: number) {}
@@ -41,7 +42,8 @@ export class Tally {
     }
   }
 
-  addTrashed(trashed: Applied["trashed"]): void {
+  addTrashed(trashed: Applied["trashed"], hadStrays: boolean): void {
+    this.#hadStrays ||= hadStrays;
     const count = (this.#trashed?.count ?? 0) + trashed.count;
     this.#trashed = { ...this.#trashed ?? trashed, count };
   }
@@ -68,11 +70,14 @@ export class Tally {
       );
     }
     if (this.#trashed) {
-      const { count, examples, folder } = this.#trashed;
+      const { count, examples } = this.#trashed;
+      const cure = this.#hadStrays
+        ? "To keep what is made there, use --mode push"
+        : "Make edits in the source, or exclude the file";
       notices.push(
-        `moved to the trash, because sicksync had not written what was there: ${
+        `moved to the trash ("sicksync trash list"): ${
           someOf(examples, count)
-        } (in ${folder}; see "sicksync trash list")`,
+        }. ${cure}`,
       );
     }
     return notices;

@@ -49,3 +49,25 @@ export function takeLaunch(): Launch | null {
   }
   return { folder, file: resolve(file), name };
 }
+
+/** Another process's environment, without what starting a packed executable added to it. */
+export function withoutLaunch(
+  given: Record<string, string>,
+): Record<string, string> {
+  if (!given.SICKSYNC_LAUNCH_FILE) return given;
+  const env = { ...given };
+  for (
+    const name of [
+      "SICKSYNC_LAUNCH_FILE",
+      "SICKSYNC_LAUNCH_NAME",
+      "SICKSYNC_CACHE",
+    ]
+  ) delete env[name];
+  for (const variable of RUNTIME_VARIABLES) {
+    const parked = env[PARKED_PREFIX + variable];
+    delete env[PARKED_PREFIX + variable];
+    if (parked === undefined) delete env[variable];
+    else env[variable] = parked;
+  }
+  return env;
+}

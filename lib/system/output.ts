@@ -33,8 +33,8 @@ export class Output {
   }
 
   /** Like `write`, but other work goes on while the reader takes its time. One call at a time. */
-  async writeLater(text: string): Promise<void> {
-    let rest: Uint8Array = encoder.encode(text);
+  async writeLater(text: string | Uint8Array): Promise<void> {
+    let rest = typeof text === "string" ? encoder.encode(text) : text;
     while (rest.length > 0 && !this.#closed) {
       try {
         rest = rest.subarray(await this.#stream.write(rest));

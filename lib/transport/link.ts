@@ -45,6 +45,7 @@ export class Link {
   constructor(
     private readonly connection: Connection,
     explain: (cause: unknown) => Promise<Error>,
+    private readonly login: number | null = null,
   ) {
     this.#listen().catch(async (cause) => {
       const explained = explain(cause);
@@ -84,6 +85,7 @@ export class Link {
     this.#channels.set(channel, hooks);
     return {
       lost: this.#lost.signal,
+      login: this.login,
       borrowsBytes: false,
       get isSlow() {
         return pacer.level > 0;
@@ -169,7 +171,7 @@ export class Link {
         (await this.connection.receive()).value,
       );
       if (message.type === "stale") {
-        this.#channels.get(message.channel)?.onStale();
+        this.#channels.get(message.channel)?.onStale?.();
         continue;
       }
       const call = this.#calls.get(message.id);
@@ -189,7 +191,7 @@ export class Link {
         message.type === "reply" ? message.busy : 0,
         now,
       );
-      for (const hooks of this.#channels.values()) hooks.onRoom();
+      for (const hooks of this.#channels.values()) hooks.onRoom?.();
     }
   }
 }

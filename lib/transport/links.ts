@@ -54,7 +54,7 @@ export class Links {
     const waiters = new Set<ChannelHooks>();
     const abandon = new AbortController();
     const onUpload = (bytes: number, total: number): void =>
-      waiters.forEach((hooks) => hooks.onUpload(bytes, total));
+      waiters.forEach((hooks) => hooks.onUpload?.(bytes, total));
     const link = connect(host, abandon.signal, onUpload).then((link) => {
       this.#links.set(key, link);
       return link;
@@ -73,7 +73,7 @@ export class Links {
 async function connect(
   host: SshHost,
   signal: AbortSignal,
-  onUpload: ChannelHooks["onUpload"],
+  onUpload: NonNullable<ChannelHooks["onUpload"]>,
 ): Promise<Link> {
   const { dial } = await import("./ssh/dial.ts");
   const tunnel = await dial(host, { signal, onUpload });
@@ -93,5 +93,5 @@ async function connect(
     connection.close(cause);
     throw await explain(cause);
   }
-  return new Link(connection, explain);
+  return new Link(connection, explain, tunnel.login);
 }

@@ -12,6 +12,7 @@ import type { Channel, ChannelHooks } from "../sync/channel.ts";
 /** A channel to a receiver in this process. */
 export class LocalChannel implements Channel {
   readonly lost = new AbortController().signal;
+  readonly login = null;
   readonly isSlow = false;
   readonly borrowsBytes = true;
   readonly batchBytes = 1 << 20;
@@ -19,7 +20,7 @@ export class LocalChannel implements Channel {
   #bulkCalls = 0;
 
   constructor(private readonly hooks: ChannelHooks) {
-    this.#receiver = new Receiver(stateFolder(), hooks.onStale);
+    this.#receiver = new Receiver(stateFolder(), () => hooks.onStale?.());
   }
 
   hasRoom(isUrgent: boolean): boolean {
@@ -37,7 +38,7 @@ export class LocalChannel implements Channel {
       return await this.#receiver.call(method, args, onPart);
     } finally {
       this.#bulkCalls -= weight;
-      this.hooks.onRoom();
+      this.hooks.onRoom?.();
     }
   }
 

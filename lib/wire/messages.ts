@@ -1,7 +1,8 @@
 /** The envelopes that carry methods' arguments and answers after the handshake. */
 import * as v from "valibot";
 import { ProtocolError } from "./limits.ts";
-import { Count, isMethod, type Method, Text } from "./methods.ts";
+import { isMethod, type Method } from "./methods.ts";
+import { Count, Text } from "./values.ts";
 
 export const ClientMessage = v.variant("type", [
   v.object({

@@ -3,16 +3,13 @@ import * as v from "valibot";
 import { Boundary } from "../tree/entry.ts";
 import { isSafePath, MAX_PATH } from "../tree/paths.ts";
 import { PERMISSIONS } from "../tree/stat.ts";
+import { CommandReply, CommandRequest } from "./command.ts";
+import { Bytes, Count, Text } from "./values.ts";
 
-const Bytes = v.custom<Uint8Array>((input) => input instanceof Uint8Array);
-export const Count = v.custom<number>((input) =>
-  Number.isSafeInteger(input) && Number(input) >= 0
-);
 const Time = v.custom<number>(Number.isSafeInteger);
 const Mode = v.custom<number>((input) =>
   typeof input === "number" && input === (input & PERMISSIONS)
 );
-export const Text = v.pipe(v.string(), v.maxLength(4 * MAX_PATH));
 
 function isPath(input: unknown): input is string {
   return typeof input === "string" && input.length <= MAX_PATH &&
@@ -34,12 +31,27 @@ const version = {
   identity: Count,
 };
 
+/** The file is overwritten where it lies, and not replaced. */
+const inPlace = v.optional(v.literal(true));
+
 const Operation = v.variant("do", [
-  v.object({ do: v.literal("file"), ...version, hash: Count, data: Bytes }),
+  v.object({
+    do: v.literal("file"),
+    ...version,
+    hash: Count,
+    data: Bytes,
+    inPlace,
+  }),
   v.object({ do: v.literal("folder"), ...version, boundary: v.enum(Boundary) }),
   v.object({ do: v.literal("link"), ...version, target: Text }),
   /** The file there has this content already, if it still has this seal. */
-  v.object({ do: v.literal("adopt"), ...version, hash: Count, seal: Count }),
+  v.object({
+    do: v.literal("adopt"),
+    ...version,
+    hash: Count,
+    seal: Count,
+    inPlace,
+  }),
   /** Moves what was written at `from`, if it is the source's entry of this identity. */
   v.object({ do: v.literal("move"), path: Path, from: Path, identity: Count }),
   /** Removes a file, a link or an empty folder. Only with `isStray` may it be one that was never synced. */
@@ -68,7 +80,7 @@ const Applied = v.object({
   ),
   /** Folders on the way were missing, so more may be. */
   madeParents: v.boolean(),
-  trashed: v.object({ count: Count, examples: v.array(Text), folder: Text }),
+  trashed: v.object({ count: Count, examples: v.array(Text) }),
 });
 export type Applied = v.InferOutput<typeof Applied>;
 
@@ -162,6 +174,14 @@ const SCHEMAS = {
         deletesStrays: v.boolean(),
         restoresModes: v.boolean(),
       }),
+      placement: v.object({
+        /** A changed file gets the receiver's time, not the source's. */
+        stampsArrival: v.boolean(),
+        /** A large file grows outside the root, if it can be renamed from there. */
+        hidesPartials: v.boolean(),
+        /** `user[:group]` for what is new. */
+        owner: v.nullable(Text),
+      }),
     }),
     reply: v.object({
       root: Text,
@@ -178,9 +198,13 @@ const SCHEMAS = {
       time: Time,
     }),
   },
-  /** The guards have passed: makes the root and the ledger, and allows changes. */
+  /** The guards have passed: makes the root and the ledger, and allows changes. A first copy ends with `tidy`. */
   accept: {
-    args: v.object({ mode: Mode, coversStrays: v.boolean() }),
+    args: v.object({
+      mode: Mode,
+      coversStrays: v.boolean(),
+      isFirstCopy: v.boolean(),
+    }),
     reply: Nothing,
   },
   /** Looks at everything at and below the paths. `null` where nothing is. */
@@ -201,7 +225,12 @@ const SCHEMAS = {
   apply: { args: v.object({ operations: v.array(Operation) }), reply: Applied },
   /** Starts a large file. `partial` is what an earlier try left, and `signature` describes the old file. */
   begin: {
-    args: v.object({ transfer: Count, path: Path, delta: v.boolean() }),
+    args: v.object({
+      transfer: Count,
+      path: Path,
+      delta: v.boolean(),
+      inPlace,
+    }),
     reply: v.object({
       partial: v.nullable(v.object({ size: Count, hash: Bytes })),
       signature: v.nullable(Signature),
@@ -239,11 +268,17 @@ const SCHEMAS = {
     part: v.array(OutputLine),
     reply: v.object({ code: Count }),
   },
-  /** With `deleted`, these two are about what was kept of sicksync's own copies. */
+  /** Runs a command for `sicksync run`, on a channel of its own that need not be open. */
+  command: { args: CommandRequest, reply: CommandReply },
+  /** With `deleted`, these three are about what was kept of sicksync's own copies. */
   listTrash: {
     args: v.object({ deleted: v.boolean() }),
     part: v.array(Kept),
     reply: Nothing,
+  },
+  emptyTrash: {
+    args: v.object({ deleted: v.boolean() }),
+    reply: v.object({ files: Count, bytes: Count }),
   },
   /** A chunk of a kept file, empty at its end; or a kept link's target. */
   readTrash: {

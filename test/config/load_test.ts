@@ -48,6 +48,7 @@ Deno.test("load.ts reaches no parser but through a lazy import", () => {
     }
   }
   assert.deepEqual([...seen].filter((name) => !name.startsWith("file:")), [
+    "node:util",
     "node:path",
   ]);
 });

@@ -142,6 +142,7 @@ Deno.test("destinations that would look alike are told apart, and equal ones ref
 Deno.test("the examples in a new file work when they are switched on", () => {
   const text = projectTemplate({
     alias: "web",
+    mode: "push",
     destinations: [{ destinationLocation: "/copy" }],
     excludes: [],
     delete: true,

@@ -96,6 +96,7 @@ const OPEN = {
   },
   sender: "guest",
   readOnly: false,
+  placement: { stampsArrival: false, hidesPartials: false, owner: null },
   policy: {
     to: "there",
     deletes: true,
@@ -168,7 +169,11 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     const link = new Link(connection, (cause) => Promise.resolve(cause));
     const channel = link.openChannel({ onRoom() {}, onStale() {} });
     await channel.call("open", OPEN);
-    await channel.call("accept", { mode: 0o755, coversStrays: true });
+    await channel.call("accept", {
+      mode: 0o755,
+      coversStrays: true,
+      isFirstCopy: false,
+    });
     return { link, channel };
   };
   const version = (path) => ({

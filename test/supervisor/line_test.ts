@@ -26,7 +26,7 @@ Deno.test("what is malformed, too long or of another version is refused", async 
     ["nonsense\n", /malformed/],
     ['{"type":"cancel","id":1}\n', /malformed/],
     ['{"version":1,"type":"order","id":1,"order":"dance"}\n', /malformed/],
-    ['{"version":2,"type":"cancel","id":1}\n', /version 2/],
+    ['{"version":3,"type":"cancel","id":1}\n', /version 3/],
     ["[".repeat(MAX_MESSAGE + 1), /too long/],
   ];
   for (const [text, wanted] of cases) {

@@ -30,6 +30,7 @@ begin() {
   program=$bin/sicksync
   part=$bin/upload.$$
   endpoint_file=$state/daemon/$3/$(uname -n).json
+  say login "$$"
   say hello "$state"
 }
 

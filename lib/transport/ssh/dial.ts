@@ -23,6 +23,8 @@ export interface Tunnel {
   /** Closing it kills its ssh processes at once, and drops whatever they have not sent. */
   stream: ByteStream;
   token: string;
+  /** A process on the remote that has the environment of this login. */
+  login: number | null;
   /** After the stream has ended: the reason, as printable text. */
   whyClosed(): Promise<string>;
 }
@@ -105,13 +107,14 @@ async function bridge(session: Session): Promise<Tunnel> {
 function tunnelOver(
   stream: ByteStream,
   { token }: Endpoint,
-  { login }: Session,
+  { login, shellPid }: Session,
 ): Tunnel {
   // What came before is the chatter of a login that worked.
   const chatter = login.shell.stderr();
   let closedByUs = false;
   return {
     token,
+    login: shellPid,
     stream: {
       read: () => stream.read(),
       write: (bytes) => stream.write(bytes),

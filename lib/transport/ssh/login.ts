@@ -61,12 +61,16 @@ export async function logIn(
     const plan = { ownMaster: !sharedPath, canPrompt: prompter !== "nobody" };
     let shell: SshProcess;
     try {
-      shell = processes.spawn([
-        ...loginOptions(settings, plan).flatMap((option) => ["-o", option]),
-        ...user.options,
-        ...(sharedPath ? [] : ["-S", folder.controlPath]),
-        ...["-T", "--", user.destination, REMOTE_COMMAND],
-      ], relay?.env);
+      shell = processes.spawn(
+        [
+          ...loginOptions(settings, plan).flatMap((option) => ["-o", option]),
+          ...user.options,
+          ...(sharedPath ? [] : ["-S", folder.controlPath]),
+          ...["-T", "--", user.destination, REMOTE_COMMAND],
+        ],
+        "login",
+        relay?.env,
+      );
     } finally {
       // A master that the user keeps needs its ProxyCommand, which is our ssh's child.
       processes.guard(folder.path, sharedPath ? "process" : "tree");
@@ -75,7 +79,8 @@ export async function logIn(
     return {
       shell,
       borrowed,
-      forward: (port) => processes.spawn(forwardArguments(controlPath, port)),
+      forward: (port) =>
+        processes.spawn(forwardArguments(controlPath, port), "tunnel"),
       facts: () => ({
         host: user.destination,
         settings,
@@ -95,6 +100,7 @@ async function readSettings(
 ): Promise<SshSettings> {
   const ssh = processes.spawn(
     [...user.options, "-G", "-T", "--", user.destination],
+    "settings",
   );
   const decoder = new TextDecoder();
   let text = "";

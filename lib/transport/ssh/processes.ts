@@ -28,9 +28,13 @@ export class SshProcesses {
   #closed = false;
 
   /** Starts `ssh` from PATH. */
-  spawn(args: string[], env: Record<string, string> = {}): SshProcess {
+  spawn(
+    args: string[],
+    role: Role,
+    env: Record<string, string> = {},
+  ): SshProcess {
     if (this.#closed) throw new Deno.errors.Interrupted("The login was closed");
-    const child = spawnSsh(args, env);
+    const child = spawnSsh(args, role, env);
     this.#alive.add(child);
     this.#tellReaper();
     let status: Deno.CommandStatus | null = null;
@@ -114,13 +118,23 @@ export class SshProcesses {
   }
 }
 
+/**
+ * Ctrl-C must end neither a login, which may need the terminal, nor its tunnel, since `sicksync run` passes it on
+ * over that very connection. The reaper ends them.
+ */
+type Role = "settings" | "login" | "tunnel";
+
 function spawnSsh(
   args: string[],
+  role: Role,
   env: Record<string, string>,
 ): Deno.ChildProcess {
   try {
-    return new Deno.Command("ssh", {
-      args,
+    return new Deno.Command(role === "login" ? "/bin/sh" : "ssh", {
+      args: role === "login"
+        ? ["-c", 'trap "" INT QUIT; exec ssh "$@"', "sh", ...args]
+        : args,
+      detached: role === "tunnel",
       env,
       stdin: "piped",
       stdout: "piped",

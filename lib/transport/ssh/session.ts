@@ -23,6 +23,8 @@ export interface Reply {
 export class Session {
   /** The remote's state folder, as an absolute path. */
   agentDirectory = "";
+  /** The process that runs the script there. It lasts as long as the login. */
+  shellPid: number | null = null;
   readonly #mark = crypto.randomUUID();
   readonly #lines: LineReader;
   #noise = "";
@@ -57,7 +59,10 @@ export class Session {
     try {
       // The shell parses the whole last line before it runs, so it never takes what follows for code.
       await session.send(`${script.replace(/^ *#.*\n/gm, "")}${command}; exit`);
-      session.agentDirectory = (await session.until("hello")).text;
+      const { text, earlier } = await session.until("hello");
+      const pid = earlier.find(({ word }) => word === "login")?.text ?? "";
+      session.agentDirectory = text;
+      session.shellPid = /^\d{1,9}$/.test(pid) ? Number(pid) : null;
       return session;
     } catch (error) {
       login.close();
