@@ -18,4 +18,7 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The migration tests build the last release.
+          fetch-depth: 0
       - run: .ci/run

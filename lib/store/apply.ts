@@ -128,7 +128,11 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     stat = statOf(absolute);
   }
   const seal = stat ? sealOf(stat) : 0;
-  ledger.put(parent.record, path, folderRecord({ ...folder, seal }));
+  ledger.put(
+    folders.claim(parentOf(path)),
+    path,
+    folderRecord({ ...folder, seal }),
+  );
   folders.make(path).isTouched ||= stat?.mtime !== folder.mtime;
   if (decision.do === "copy") return "done";
   return oldMode === stat?.mode ? "same" : "existed";

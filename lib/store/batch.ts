@@ -23,7 +23,7 @@ import { hasAcl, type Owner } from "./attributes.ts";
 import { assertNoCollision } from "./collisions.ts";
 import type { DeletedFiles } from "./deleted.ts";
 import { Draft } from "./draft.ts";
-import { Folders, type OpenFolder } from "./folders.ts";
+import { Folders, NotAFolderError, type OpenFolder } from "./folders.ts";
 import type { Ledger } from "./ledger.ts";
 import { readHash } from "./read_hash.ts";
 import { assertSameRoot } from "./recognize.ts";
@@ -203,7 +203,8 @@ export function inBatch<Item>(
           site.deleted.giveWay(error, site.root.stat?.dev);
           // With a long path in each, a batch of messages would not fit a frame.
           const message = describeFileError(error).slice(0, 1000);
-          exceptions.push({ index, result: "failed", message });
+          const result = error instanceof NotAFolderError ? "unsure" : "failed";
+          exceptions.push({ index, result, message });
         }
       }
     } finally {

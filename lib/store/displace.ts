@@ -50,6 +50,9 @@ export async function displace(
     if (copy) trash.release(copy.storedAt);
     throw error;
   }
+  // Asked before the stat: a writer who finishes in between then shows in one or the other.
+  const isOpen = aside !== null && old.kind === "file" &&
+    batch.site.root.fileSystem !== "other" && hasWriter(aside);
   const taken = aside === null ? null : statOf(aside);
   if (aside === null || !taken) {
     if (copy) batch.noteTrashed(path, job.owner);
@@ -58,8 +61,7 @@ export async function displace(
   // A link or a rename changes the ctime, so the whole stamp can only be compared before either.
   const isAsDecided = isSameVersion(taken, old) &&
     (copy?.isLink || before !== null && stampOf(before) === stampOf(old)) &&
-    !(old.kind === "file" && batch.site.root.fileSystem !== "other" &&
-      hasWriter(aside));
+    !isOpen;
   const owner = isAsDecided ? job.owner : "theirs";
   let storedAt = copy && (isAsDecided || copy.isLink && taken.ino === old.ino)
     ? copy.storedAt

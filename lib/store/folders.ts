@@ -1,10 +1,14 @@
 import { ifPermitted } from "../system/file_errors.ts";
 import { isWithin, nameOf, parentOf, under } from "../tree/paths.ts";
+import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import { type Owner, setOwner } from "./attributes.ts";
 import { assertNoCollision } from "./collisions.ts";
 import type { Ledger } from "./ledger.ts";
 import { type FolderRecord, folderRecord, MADE_ON_THE_WAY } from "./records.ts";
+
+/** Something else is where the sender has a folder. Its work on that path is still to come, or has failed. */
+export class NotAFolderError extends Error {}
 
 /** A folder that has been checked and may be written in. */
 export interface OpenFolder {
@@ -49,16 +53,25 @@ export class Folders {
     if (path === "") throw new Error("the destination's root is gone");
     const parent = this.make(parentOf(path));
     if (statOf(under(this.root, path))) {
-      throw new Error(`${path} is not a folder at the destination`);
+      throw new NotAFolderError(`${path} is not a folder at the destination`);
     }
     this.create(parent, path, 0o700);
-    this.ledger.put(
-      parent.record,
-      path,
-      folderRecord({ stamp: MADE_ON_THE_WAY }),
-    );
     this.madeParents = true;
+    this.claim(path);
     return this.make(path);
+  }
+
+  /** Like `make`, for a folder that is to hold something of the source's. From then on it counts as synced too. */
+  claim(path: string): FolderRecord {
+    const { record } = this.make(path);
+    if (path !== "" && record.stamp === UNKNOWN) {
+      this.ledger.put(
+        this.claim(parentOf(path)),
+        path,
+        folderRecord({ stamp: MADE_ON_THE_WAY }),
+      );
+    }
+    return record;
   }
 
   /** Makes a folder where nothing is, and drops what the ledger knew of that path. */

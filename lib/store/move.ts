@@ -41,7 +41,7 @@ export async function move(
     : renameIfFree(batch.absolute(from), batch.absolute(path));
   if (!isMoved) return "unsure";
   oldParent.isTouched = parent.isTouched = true;
-  site.ledger.move(parent.record, path, from);
+  site.ledger.move(folders.claim(parentOf(path)), path, from);
   if (site.placement.stampsArrival) await stampAll(batch, path, moved);
   if (moved.kind !== "folder") {
     const { size, mtime } = stat;

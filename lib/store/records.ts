@@ -7,7 +7,7 @@ import { PERMISSIONS, type Stat } from "../tree/stat.ts";
 
 /** The mode of a record from a version 1 ledger, which had none. It equals no real one. */
 export const NO_MODE = 0o10000;
-/** The stamp of a folder that was made on the way to something else. It equals no real one. */
+/** The stamp of a folder that was made or entered on the way to something of the source's. It equals no real one. */
 export const MADE_ON_THE_WAY = 1;
 
 export interface LeafRecord {

@@ -62,7 +62,7 @@ function record(
   isWritten: boolean,
   seal: number,
 ): void {
-  const { record: parent } = batch.folders.make(parentOf(path));
+  const parent = batch.folders.claim(parentOf(path));
   const leaf = { kind, stamp, identity, seal, mode, size, hash, isWritten };
   batch.site.ledger.put(parent, path, leaf);
 }

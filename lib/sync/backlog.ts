@@ -23,6 +23,8 @@ export class Backlog {
   readonly #below = new WeakMap<Task, Weight>();
   readonly #listed: Weight = { entries: 0, bytes: 0 };
   #unlisted: Weight = { entries: 0, bytes: 0 };
+  /** How many bytes of fresh saves have gone ahead since other work last had a turn. */
+  bytesAhead = 0;
 
   get weight(): Weight {
     return {
@@ -110,14 +112,21 @@ export class Backlog {
     this.#expansions.push({ path, number, entries: folder.children.entries() });
   }
 
-  /** Hands out tasks for as long as the caller goes on: fresh saves first, and a folder that was begun before the next. */
-  *take(urgentOnly: boolean): Generator<Task> {
+  /** Hands out fresh saves, for as long as the caller goes on. */
+  *takeUrgent(): Generator<Task> {
     for (const task of this.#urgent.values()) {
       this.remove(task.path);
+      this.bytesAhead += task.bytes + task.path.length;
       yield task;
     }
+  }
+
+  /** The same for everything: with `urgentFirst` beginning with those, and a folder that was begun before the next. */
+  *take(urgentFirst: boolean): Generator<Task> {
+    if (urgentFirst) yield* this.takeUrgent();
+    this.bytesAhead = 0;
     const listed = this.#bulk.values();
-    while (!urgentOnly) {
+    while (true) {
       const top = this.#expansions.at(-1);
       if (top) {
         const task = this.#nextIn(top);
@@ -125,7 +134,7 @@ export class Backlog {
         continue;
       }
       const task = listed.next().value;
-      if (!task) return;
+      if (!task) return yield* this.takeUrgent();
       this.remove(task.path);
       yield task;
     }

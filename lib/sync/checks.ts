@@ -19,6 +19,8 @@ export interface Round extends Numbered {
  * decided on what the destination really has.
  */
 export class Checks {
+  /** Strays were asked to be deleted at this change. That goes for all checks up to it, whatever they come of. */
+  straysUpTo = -1;
   readonly #ready = new Map<string, Check>();
   /** Removals that wait for the source to be still, oldest first. */
   readonly #resting = new Map<string, Check & { since: number }>();
@@ -84,11 +86,13 @@ export class Checks {
   /** Takes the ready checks of one kind. `widen` may put a folder in a path's place. */
   take(widen: (path: string) => string): Round | null {
     if (this.#ready.size === 0) return null;
-    const strays = this.#ready.values().some((check) => check.strays);
+    const hasStrays = (check: Check): boolean =>
+      check.strays || check.number <= this.straysUpTo;
+    const strays = this.#ready.values().some(hasStrays);
     const paths = new Set<string>();
     let number = Infinity;
     for (const check of this.#ready.values()) {
-      if (check.strays !== strays) continue;
+      if (hasStrays(check) !== strays) continue;
       this.#ready.delete(check.path);
       paths.add(widen(check.path));
       number = Math.min(number, check.number);

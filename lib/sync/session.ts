@@ -84,11 +84,13 @@ export class Session {
     this.#sender = new Sender(source, channel, this.#work, this.#signal, {
       now,
       isInPlace: host.isInPlace,
-      awaitRoom: () =>
-        wakeUp.until(
+      awaitRoom: async () => {
+        await wakeUp.until(
           () => channel.hasRoom(false) && host.heldFor() === 0,
           this.#signal,
-        ),
+        );
+        this.#work.backlog.bytesAhead = 0;
+      },
       confirmed: (path, change, bytes) => {
         const tally = change ? this.#barriers.open() : this.#barriers.tally;
         tally?.add(path, change, bytes, now());
@@ -172,7 +174,9 @@ export class Session {
 
   /** Has both sides compared in full, in the background. */
   compareAll(strays: boolean): void {
-    this.#work.checks.add("", this.#work.latest, strays);
+    const number = ++this.#work.latest;
+    if (strays) this.#work.checks.straysUpTo = number;
+    this.#work.checks.add("", number);
     this.host.wakeUp.notify();
   }
 
@@ -190,6 +194,7 @@ export class Session {
   /** Compares everything, for the guards to judge before `start`. */
   survey(options: SurveyOptions): Promise<Plan> {
     this.#barriers.open();
+    if (options.strays) this.#work.checks.straysUpTo = 0;
     return this.#compare(
       { paths: [""], number: 0, strays: options.strays },
       options,
@@ -227,27 +232,42 @@ export class Session {
       if (this.#rules === "read") this.#rules = "unread";
       return wait;
     }
-    const canSend = (): boolean =>
-      !backlog.isEmpty && channel.hasRoom(backlog.hasUrgent);
-    if (canSend()) this.#sender.send(backlog.take(!channel.hasRoom(false)));
+    let hasSent = this.#sendRemovals();
+    if (this.#canSend()) {
+      const mayPass = this.#savesMayPass;
+      this.#sender.send(
+        channel.hasRoom(false) ? backlog.take(mayPass) : backlog.takeUrgent(),
+      );
+    }
     if (now >= this.#surveyAt) {
       this.#surveyAt = Infinity;
-      this.#work.checks.add("", this.#work.latest);
+      this.compareAll(false);
     }
     retries.conclude(now, (number) => this.#hasWorkUpTo(number));
     if (now >= retries.dueAt) this.#retry(false);
     const restEndsAt = this.#ripenRemovals(now);
-    const hasSent = this.#sendRemovals() || this.#beginRound();
+    hasSent = this.#beginRound() || hasSent;
     this.#beginTidying();
     const batchEndsAt = this.#barriers.advance(
       this.source.isScanning ? now + REMOVAL_REST_MS : this.source.flood.endsAt,
       (number) => this.#holdsUp(number),
     );
-    if (hasSent || canSend()) return 0;
+    if (hasSent || this.#canSend()) return 0;
     return Math.max(
       1,
       Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveyAt) - now,
     );
+  }
+
+  /** Saves go ahead of other work, but not without end, or churn that fills the link would hold every barrier. */
+  get #savesMayPass(): boolean {
+    return this.#work.backlog.bytesAhead <= this.channel.batchBytes;
+  }
+
+  #canSend(): boolean {
+    const { backlog } = this.#work;
+    return !backlog.isEmpty &&
+      this.channel.hasRoom(backlog.hasUrgent && this.#savesMayPass);
   }
 
   #hasWorkUpTo(number: number): boolean {
@@ -264,7 +284,8 @@ export class Session {
   }
 
   #retry(all: boolean): void {
-    const { retries, checks, latest } = this.#work;
+    const { retries, checks } = this.#work;
+    const latest = ++this.#work.latest;
     for (
       const { path, number, strays } of retries.begin(
         this.host.now(),
@@ -300,7 +321,7 @@ export class Session {
     const first = removals.values().next().value;
     if (
       !first || anyUpTo(backlog.work(), first.number) ||
-      !this.channel.hasRoom(false)
+      !this.channel.hasRoom(true)
     ) {
       return false;
     }
@@ -320,7 +341,7 @@ export class Session {
     return true;
   }
 
-  /** One comparison at a time, and saves go on being sent meanwhile. Returns whether it sent moves instead. */
+  /** One comparison at a time, and saves go on being sent meanwhile. Moves that are due go first, and then it returns true. */
   #beginRound(): boolean {
     const work = this.#work;
     if (this.#comparing || work.removals.size > 0) return false;
@@ -329,7 +350,11 @@ export class Session {
       this.#next = round && { ...round, after: work.latest };
     }
     const round = this.#next;
-    if (!round || anyUpTo(work.backlog.work(), round.after)) return false;
+    const after = round?.after ??
+      work.moves.tasks.values().next().value?.number;
+    if (after === undefined || anyUpTo(work.backlog.work(), after)) {
+      return false;
+    }
     const isDue = (origin: string): boolean => !work.checks.isResting(origin);
     // A move takes its origin away, as a deletion does.
     const origins = work.moves.origins().filter(isDue).toArray();
@@ -337,6 +362,7 @@ export class Session {
       return this.#hasReadRules() && this.source.refreshAbove(origins) &&
         this.#sender.send(work.moves.take(isDue));
     }
+    if (!round) return false;
     work.moves.forgetOrigins(isDue);
     this.#next = null;
     const options = { strays: round.strays, findMoves: round.paths[0] === "" };

@@ -17,7 +17,7 @@ export class Tally {
   bytes = 0;
   readonly paths: string[] = [];
   readonly keptFolders = new Set<string>();
-  #trashed: Applied["trashed"] | null = null;
+  readonly #trashed: Applied["trashed"] = { count: 0, examples: [] };
   #hadStrays = false;
   #lastWrite: number | null = null;
 
@@ -44,8 +44,10 @@ export class Tally {
 
   addTrashed(trashed: Applied["trashed"], hadStrays: boolean): void {
     this.#hadStrays ||= hadStrays;
-    const count = (this.#trashed?.count ?? 0) + trashed.count;
-    this.#trashed = { ...this.#trashed ?? trashed, count };
+    this.#trashed.count += trashed.count;
+    this.#trashed.examples.push(
+      ...trashed.examples.slice(0, PATHS_SHOWN - this.#trashed.examples.length),
+    );
   }
 
   /** Up to the last write, if there was one: removals wait on purpose. */
@@ -69,7 +71,7 @@ export class Tally {
         } ${was} deleted here, but ${stays} at the destination for the files in ${it} that are not synced`,
       );
     }
-    if (this.#trashed) {
+    if (this.#trashed.count > 0) {
       const { count, examples } = this.#trashed;
       const cure = this.#hadStrays
         ? "To keep what is made there, use --mode push"

@@ -11,7 +11,7 @@ import { type Numbered, type Task, taskOf } from "./task.ts";
 
 /** All that waits to be done for one destination, and how changes and findings turn into it. */
 export class Work {
-  /** The number of the latest change. */
+  /** The number of the latest change, or of the latest request for a comparison. */
   latest = 0;
   readonly backlog = new Backlog();
   readonly moves = new Moves();

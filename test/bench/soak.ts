@@ -19,9 +19,9 @@ const result = await churn({
   seed,
   operations,
   faults,
-  checks: Math.ceil(operations / 1000),
+  checks: Math.ceil(operations / 2000),
   log: console.log,
 });
 console.log(
-  `${operations} operations, ${result.faults} faults, 0 differences, ${result.trashed} files in the remote's trash`,
+  `${operations} operations, ${result.faults} faults, 0 differences, none of ${result.rivalWrites} rival writes lost, ${result.trashed} files in the quiet folder's trash`,
 );

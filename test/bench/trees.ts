@@ -1,7 +1,7 @@
 // The trees that the benchmark syncs. They are made once and kept, since the largest takes minutes.
 import { existsSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { seeded } from "../support/churn.ts";
+import { seeded } from "../support/seeded.ts";
 import { randomBytes } from "../support/mod.ts";
 import { sh } from "./measure.ts";
 

@@ -1,31 +1,15 @@
-// Each client runs in a mount namespace of its own, so no mount outlives a test.
 import assert from "node:assert/strict";
 import {
   listTree,
   randomBytes,
   readFiles,
   Sandbox,
-  testedBuild,
   testNeeding,
   until,
   untilSameTree,
   writeTree,
 } from "../support/mod.ts";
-
-/** Starts a client after a shell command, and returns it with the sandbox's root as that client sees it. */
-async function watchAfter(box, mount, args) {
-  const script = `${mount} && echo mounted && exec "$0" "$@"`;
-  const client = box.start([
-    "--mount",
-    "sh",
-    "-c",
-    script,
-    testedBuild().path,
-    ...args,
-  ], { program: "unshare" });
-  await client.waitFor("mounted");
-  return { client, view: `/proc/${client.pid}/root${box.root}` };
-}
+import { besideClient, watchAfter } from "../support/mounts.ts";
 
 testNeeding(
   ["mount namespaces"],
@@ -97,8 +81,7 @@ testNeeding(
       "./src",
       "./copy",
     ]);
-    const inside = (...args) =>
-      box.ok(["-t", `${client.pid}`, "-m", ...args], { program: "nsenter" });
+    const inside = (...args) => besideClient(box, client, ...args);
     await client.waitFor("watching");
     await inside("umount", "-l", box.src);
     await client.waitFor("is empty");

@@ -236,7 +236,7 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
   });
   assert.deepEqual(
     exceptions.map(({ index, result }) => `${index} ${result}`),
-    ["3 failed", "4 failed", "5 failed", "6 same", "7 unsure", "8 unsure"],
+    ["3 unsure", "4 unsure", "5 unsure", "6 same", "7 unsure", "8 unsure"],
   );
   await assert.rejects(
     channel.call("begin", {

@@ -9,18 +9,10 @@ import {
   untilSameTree,
   writeTree,
 } from "../support/mod.ts";
+import { trashed } from "../support/kept.ts";
 import { flush, untilState, watching } from "../support/status.ts";
 
 const ONCE = ["once", "./src", "dev1:app"];
-
-/** The text of every version in a remote's trash, as `path: text`, read as the plain files that they are. */
-function trashed(remote) {
-  const folder = remote.path(".sicksync/trash");
-  return Object.entries(existsSync(folder) ? readFiles(folder) : {})
-    .filter(([path]) => !path.endsWith("about.json"))
-    .map(([path, text]) => `${path.split("/").slice(2).join("/")}: ${text}`)
-    .sort();
-}
 
 function ledgerOf(remote) {
   const [{ name }] = Deno.readDirSync(remote.path(".sicksync/ledgers"));

@@ -9,9 +9,21 @@ const OWNER = {
   rootIdentity: 1,
   source: "machine:/web",
   sourceIdentity: 2,
+  coversStrays: true,
 };
-const HEADER = { format: "sicksync-ledger", version: 1, ...OWNER };
-const leaf = (stamp) => ({ kind: "file", stamp, identity: 0, seal: stamp + 1 });
+const HEADER = { format: "sicksync-ledger", version: 2, ...OWNER };
+const leaf = (stamp) => ({
+  kind: "file",
+  stamp,
+  identity: 0,
+  seal: stamp + 1,
+  mode: 0o644,
+  size: 3,
+  hash: 4,
+  isWritten: true,
+});
+/** The row of `leaf(1)` after its name. */
+const LEAF = [1, 0, 2, 0o644, 3, 4, 1];
 const open = (box) => new Ledger(box.src, new AbortController().signal);
 const store = (box, ...values) =>
   Deno.writeFileSync(
@@ -20,64 +32,70 @@ const store = (box, ...values) =>
   );
 const change = (ledger, edit) => ledger.update(() => Promise.resolve(edit()));
 
-Deno.test("a version 1 ledger opens whole", async () => {
+function spell(folder, prefix = "") {
+  return [
+    ...[...folder.children].flatMap(([name, record]) =>
+      record.kind === "folder"
+        ? [`${prefix}${name}/`, ...spell(record, `${prefix}${name}/`)]
+        : [
+          `${record.kind} ${prefix}${name}${
+            record.isWritten && record.seal ? "" : " (not ours)"
+          }`,
+        ]
+    ),
+    ...[...folder.marks?.keys() ?? []].map((name) => `marked ${prefix}${name}`),
+  ].sort();
+}
+
+Deno.test("a ledger that version 3.0.0 wrote opens whole, and is migrated only when it is written to", async () => {
   await using box = new Sandbox();
-  store(
-    box,
-    HEADER,
-    [
-      0,
-      "",
-      3,
-      "old",
-      10,
-      11,
-      0o755,
-      12,
-      4,
-      "out",
-      13,
-      0,
-      "old",
-      1,
-      "a",
-      20,
-      21,
-      22,
-      2,
-      "l",
-      30,
-      0,
-      32,
-      1,
-      "x",
-      1,
-      1,
-      1,
-    ],
-    [0, "old", 5, "x", 0, "", 6, "new", "old"],
+  const path = `${box.src}/ledger`;
+  const original = Deno.readFileSync(
+    new URL("version1/ledger", import.meta.url),
   );
-  using ledger = open(box);
-  await ledger.refresh();
-  assert.deepEqual(ledger.owner, OWNER);
-  const children = new Map([["a", {
-    kind: "file",
-    stamp: 20,
-    identity: 21,
-    seal: 22,
-  }], ["l", { kind: "link", stamp: 30, identity: 0, seal: 32 }]]);
-  assert.deepEqual(
-    ledger.root.children,
-    new Map([["out", { kind: "left", stamp: 13 }], ["new", {
-      ...folderRecord(10, 11, 0o755, 12),
-      children,
-    }]]),
-  );
+  Deno.writeFileSync(path, original);
+  // What a migration that was killed leaves behind.
+  Deno.writeFileSync(`${path}.new`, original.subarray(0, 50));
+  using old = open(box), migrated = open(box);
+  await old.refresh();
+  assert.deepEqual(spell(old.root), [
+    "dir/",
+    "dir/sub/",
+    "file .gitignore",
+    "file a",
+    "file new/x",
+    "link link",
+    "marked a.o",
+    "new/",
+  ]);
+  assert.equal(old.owner.coversStrays, true);
+  assert.deepEqual(Deno.readFileSync(path), original);
+
+  await old.assign(old.owner);
+  assert(Deno.readTextFileSync(path).includes("version\x02"));
+  await migrated.refresh();
+  assert.deepEqual([migrated.owner, migrated.root], [old.owner, old.root]);
+});
+
+Deno.test("a mark lies beside a baseline, and never erases it", async () => {
+  await using box = new Sandbox();
+  using ledger = open(box), later = open(box);
+  await ledger.assign(OWNER);
+  await change(ledger, () => {
+    ledger.put(ledger.root, "dir", folderRecord({ stamp: 5 }));
+    ledger.put(recordAt(ledger.root, "dir"), "dir/a", leaf(1));
+    ledger.mark(ledger.root, "dir", 7);
+  });
+  await later.refresh();
+  assert.deepEqual(spell(later.root), ["dir/", "file dir/a", "marked dir"]);
+  await change(ledger, () => ledger.mark(ledger.root, "dir", null));
+  await later.refresh();
+  assert.deepEqual(spell(later.root), ["dir/", "file dir/a"]);
 });
 
 Deno.test("a ledger of a later version is refused and left as it is", async () => {
   await using box = new Sandbox();
-  store(box, { ...HEADER, version: 2 });
+  store(box, { ...HEADER, version: 3 });
   const before = Deno.readFileSync(`${box.src}/ledger`);
   using ledger = open(box);
   await assert.rejects(ledger.assign(OWNER), /newer sicksync/);
@@ -107,14 +125,12 @@ Deno.test("two writers see each other's records, also across a compaction", asyn
 
 Deno.test("what stands before damage is kept, and the next change mends the file", async () => {
   await using box = new Sandbox();
-  store(box, HEADER, [0, "", 1, "a", 1, 0, 2], [0, "", 99, "junk"], [
+  store(box, HEADER, [0, "", 1, "a", ...LEAF], [0, "", 99, "junk"], [
     0,
     "",
     1,
     "lost",
-    1,
-    0,
-    2,
+    ...LEAF,
   ]);
   using ledger = open(box), later = open(box);
   await change(ledger, () => ledger.put(ledger.root, "b", leaf(5)));

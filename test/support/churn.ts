@@ -1,3 +1,4 @@
+import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import {
@@ -9,22 +10,17 @@ import {
   signalProcess,
   untilSameTree,
 } from "./mod.ts";
+import { Rival } from "./rival.ts";
+import { seeded } from "./seeded.ts";
 
 /** Few names, so that operations keep meeting each other. */
 const NAMES = ["a", "b", "c", "d", "e e", "é"];
 
-/** A seeded source of whole numbers below a limit. */
-export function seeded(seed: number): (limit: number) => number {
-  let state = Math.imul(seed + 1, 0x9e3779b1);
-  return (limit) => {
-    state = state + 0x6d2b79f5 | 0;
-    const mixed = Math.imul(state ^ state >>> 15, state | 1);
-    return ((mixed ^ mixed >>> 14) >>> 0) % limit;
-  };
-}
-
-/** Applies one random operation below `root`. False when the file system would not have it. */
-function operate(root: string, random: (limit: number) => number): boolean {
+/** Applies one random operation below `root`. Returns its path, or null when the file system would not have it. */
+function operate(
+  root: string,
+  random: (limit: number) => number,
+): string | null {
   const pick = () => {
     let path = `${root}/${NAMES[random(NAMES.length)]}`;
     for (
@@ -64,16 +60,16 @@ function operate(root: string, random: (limit: number) => number): boolean {
       clear();
       Deno.symlinkSync(["a", "../b", "nowhere", "."][random(4)], path);
     } else if (roll < 94) {
-      if (kind !== "file" && kind !== "folder") return false;
+      if (kind !== "file" && kind !== "folder") return null;
       const modes = kind === "file"
         ? [0o644, 0o600, 0o755, 0o444]
         : [0o755, 0o700, 0o775, Deno.uid() === 0 ? 0o555 : 0o750];
       Deno.chmodSync(path, modes[random(4)]);
     } else Deno.removeSync(path, { recursive: true });
-    return true;
+    return path.slice(root.length + 1);
   } catch (error) {
     if (error.code === undefined) throw error;
-    return false;
+    return null;
   }
 }
 
@@ -95,14 +91,28 @@ export interface Churn {
   log?(line: string): void;
 }
 
-/** Random operations with random faults, to a remote that is not root and to a local folder. Throws at a difference. */
+/**
+ * Random operations with random faults, to a local folder and to two on a remote that is not root. In one of those
+ * a rival writes. Throws at a difference, and when something that the rival wrote is in no tree and no trash.
+ */
 export async function churn({ seed, operations, faults, checks, log }: Churn) {
   await using box = new Sandbox();
   const dev1 = await box.remote("dev1", { relay: true, nonRoot: true });
   const random = seeded(seed);
   const copies = [dev1.path("app"), box.path("copy")];
-  const args = ["./src", "dev1:app", "./copy"];
+  const args = ["./src", "dev1:app", "./copy", "dev1:busy"];
   await box.ok(["once", ...args]);
+  const rival = new Rival(
+    dev1.path("busy"),
+    box.path("attic"),
+    seeded(seed + 1),
+  );
+  const trashOf = (name) => {
+    const [key] = listTree(dev1.path(".sicksync/ledgers")).filter((path) =>
+      path.startsWith(`${name}-`)
+    );
+    return dev1.path(".sicksync/trash", key);
+  };
   let client = box.start(args);
   const kill = (pids: number[]) =>
     pids.forEach((pid) => signalProcess(pid, "SIGKILL"));
@@ -127,10 +137,15 @@ export async function churn({ seed, operations, faults, checks, log }: Churn) {
   let struck = 0;
   let checked = 0;
   for (let done = 0; done < operations;) {
-    if (!operate(box.src, random)) continue;
+    const path = operate(box.src, random);
+    if (path === null) continue;
     done++;
     // Pauses of every length let operations meet each stage of the sync, the wait before removals too.
-    if (random(3) === 0) await sleep(random(60) === 0 ? 130 : random(4));
+    if (random(3) === 0) {
+      await sleep(random(60) === 0 ? 130 : random(4));
+      // Just when the change is likely to land there.
+      if (random(3) === 0) rival.write(path);
+    }
     if ((struck + 0.5) / faults < done / operations) {
       struck++;
       await strikes[random(strikes.length)]();
@@ -139,10 +154,12 @@ export async function churn({ seed, operations, faults, checks, log }: Churn) {
     checked++;
     try {
       // In turn: a flush must mean that all is there, and all must get there without one.
-      if (checked % 2 === 0) {
+      rival.unlock();
+      const flush = async (...on) => {
         await client.waitFor("watching");
-        await box.ok(["flush", "--all", "--timeout", "60"]);
-      }
+        await box.ok(["flush", "--all", "--timeout", "60", ...on]);
+      };
+      if (checked % 2 === 0) await flush();
       for (const copy of copies) {
         await (checked % 2 === 0 ? assertSameTree : untilSameTree)(
           box.src,
@@ -150,6 +167,9 @@ export async function churn({ seed, operations, faults, checks, log }: Churn) {
           { mtimes: "files and folders" },
         );
       }
+      if (checked % 2 === 1) await flush("--on", "dev1:busy");
+      assertSameTree(box.src, dev1.path("busy"));
+      rival.assertNothingLost(trashOf("busy"));
     } catch (cause) {
       throw new Error(
         `seed ${seed}, after ${done} operations:\n${
@@ -164,9 +184,12 @@ export async function churn({ seed, operations, faults, checks, log }: Churn) {
       } entries: no difference`,
     );
   }
-  const trash = dev1.path(".sicksync/trash");
+  assert(rival.written > 0);
+  const trash = trashOf("app");
   return {
     faults: struck,
+    rivalWrites: rival.written,
+    // Only a crash between a write and its record leaves a file that sicksync does not know for its own.
     trashed: existsSync(trash)
       ? listTree(trash).filter((path) => !path.endsWith("/")).length
       : 0,

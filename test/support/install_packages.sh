@@ -3,7 +3,7 @@
 # missing skips itself and says so; only ssh and sshd are indispensable.
 set -u
 
-packages='busybox clsync dash fish gcc git libc6-dev make ntfs-3g openssh-client openssh-server
+packages='acl attr busybox clsync dash fish gcc git libc6-dev make ntfs-3g openssh-client openssh-server
 procps python3 qemu-user-static rsync shellcheck strace tcsh tmux util-linux zsh'
 
 packages="$packages $*"

@@ -173,3 +173,15 @@ export function randomBytes(length: number, seed = 1): Uint8Array {
   }
   return new Uint8Array(words.buffer, 0, length);
 }
+
+/** `count` small files below a folder, 20 in each subfolder, each with its own path for content. */
+export function manyFiles(
+  folder: string,
+  count: number,
+): Record<string, string> {
+  const paths = Array.from(
+    { length: count },
+    (_, n) => `${folder}/d${Math.floor(n / 20)}/f${n}`,
+  );
+  return Object.fromEntries(paths.map((path) => [path, path]));
+}
