@@ -19,6 +19,7 @@ const ORDER = [
   "store",
   "sync",
   "source",
+  "git",
   "wire",
   "filter",
   "watch",

@@ -60,16 +60,16 @@ class Checkup {
   }
 }
 
-function checkSource(
+async function checkSource(
   config: ProjectConfig,
-): { findings: Finding[]; bytes: number } {
+): Promise<{ findings: Finding[]; bytes: number }> {
   const { source } = config;
   if (statOf(source, true)?.kind !== "folder") {
     const text =
       `The source ${source} is not a folder. Mount or make it, or correct the path.`;
     return { findings: [{ level: "problem", text }], bytes: 0 };
   }
-  const size = measureSource(config);
+  const size = await measureSource(config);
   const text = `${source} has ${counted(size.files, "file")} to sync, ${
     formatBytes(size.bytes)
   }`;
@@ -78,6 +78,7 @@ function checkSource(
       { level: "ok", text },
       ...size.unreadable.slice(0, MAX_UNREADABLE)
         .map((text): Finding => ({ level: "problem", text })),
+      ...size.warnings.map((text): Finding => ({ level: "warning", text })),
       ...checkWatching(source, size),
     ],
     bytes: size.bytes,
@@ -90,7 +91,7 @@ async function checkProject(ref: ProjectRef, checkup: Checkup): Promise<void> {
     .catch((error) => checkup.showConfigError(title, error));
   if (!inspected) return;
   const { config, advice } = inspected;
-  const { findings, bytes } = checkSource(config);
+  const { findings, bytes } = await checkSource(config);
   checkup.show(title, [
     { level: "ok", text: "the configuration is valid" },
     ...[...config.notices, ...advice]

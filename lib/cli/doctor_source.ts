@@ -1,7 +1,7 @@
 import type { ProjectConfig } from "../config/project_config.ts";
 import { createFilter } from "../filter/project_filter.ts";
+import { readRulesIn } from "../source/read_rules.ts";
 import { describeFileError } from "../system/file_errors.ts";
-import { readSmallFile } from "../system/text.ts";
 import { childOf, under } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
 import { statOf } from "../tree/stat.ts";
@@ -13,10 +13,24 @@ export interface SourceSize {
   bytes: number;
   /** Each with its cause and cure. */
   unreadable: string[];
+  /** What kept git's view from being complete. */
+  warnings: string[];
 }
 
-export function measureSource(config: ProjectConfig): SourceSize {
-  const size: SourceSize = { files: 0, folders: 0, bytes: 0, unreadable: [] };
+export async function measureSource(
+  config: ProjectConfig,
+): Promise<SourceSize> {
+  const size: SourceSize = {
+    files: 0,
+    folders: 0,
+    bytes: 0,
+    unreadable: [],
+    warnings: [],
+  };
+  const options = {
+    rules: config.rules,
+    warn: (message: string): void => void size.warnings.push(message),
+  };
   const filter = createFilter(config.rules);
   const waiting = [""];
   for (let folder; (folder = waiting.pop()) !== undefined;) {
@@ -24,10 +38,7 @@ export function measureSource(config: ProjectConfig): SourceSize {
     size.folders++;
     try {
       const names = readFolder(absolute);
-      const ignoreFile = under(absolute, ".gitignore");
-      if (statOf(ignoreFile)?.kind === "file") {
-        filter.setIgnoreFile(folder, readSmallFile(ignoreFile));
-      }
+      await readRulesIn(filter, config.source, folder, options);
       for (const name of names) {
         const path = childOf(folder, name);
         const stat = statOf(under(absolute, name));

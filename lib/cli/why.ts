@@ -7,9 +7,10 @@ import type { ProjectConfig } from "../config/project_config.ts";
 import { projectFileIn } from "../config/project_folder.ts";
 import type { Overrides } from "../config/project_ref.ts";
 import { type Trace, tracePath } from "../config/trace_path.ts";
+import type { Pattern } from "../filter/filter.ts";
 import { describeOrigin } from "../filter/rule_lines.ts";
 import { Exit, UserError } from "../system/errors.ts";
-import { stdout } from "../system/output.ts";
+import { stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { isWithin, placeIn } from "../tree/paths.ts";
 import { defineCommand } from "./command.ts";
@@ -54,15 +55,26 @@ function locate(typed: string, source: string, isNamed: boolean): string {
   );
 }
 
+function cite(rule: Pattern, source: string): string {
+  const file = placeIn(source, rule.file) ??
+    placeIn(realPath(source), rule.file) ?? rule.file;
+  return `"${rule.text}" (${describeOrigin({ ...rule, file })})`;
+}
+
 function explanation(trace: Trace, path: string, source: string): string {
-  const { rule, obstacle, decidedAt, synced } = trace;
+  const { rule, obstacle, decidedAt, synced, tracked, ignoredByGit } = trace;
   const isAbove = decidedAt !== path;
   if (obstacle) return `${isAbove ? decidedAt : "it"} ${obstacle}`;
+  if (ignoredByGit) {
+    return `git ignores it by ${cite(ignoredByGit, source)}, ` +
+      'which counts only with "ignoreGitignore": "git"';
+  }
   if (!rule) return "no rule excludes it";
-  const file = placeIn(source, rule.file) ?? rule.file;
+  if (tracked) return `git tracks it, which outranks ${cite(rule, source)}`;
   const subject = isAbove ? `its folder ${decidedAt} is ` : "";
-  return `${subject}${synced ? "included" : "excluded"} by "${rule.text}" ` +
-    `(${describeOrigin({ ...rule, file })})`;
+  return `${subject}${synced ? "included" : "excluded"} by ${
+    cite(rule, source)
+  }`;
 }
 
 export const why = defineCommand({
@@ -86,10 +98,15 @@ export const why = defineCommand({
   examples: ["sicksync why dist/app.js"],
   async run(flags, operands) {
     const overrides = overridesOf(flags);
+    const warned = new Set<string>();
+    const warn = (message: string): void => {
+      if (!warned.has(message)) stderr.line(printable(message));
+      warned.add(message);
+    };
     for (const typed of operands) {
       const config = await projectFor(typed, flags.project, overrides);
       const path = locate(typed, config.source, flags.project !== undefined);
-      const trace = tracePath(config, path, typed.endsWith("/"));
+      const trace = await tracePath(config, path, typed.endsWith("/"), warn);
       const verb = trace.exists
         ? (trace.synced ? "is" : "is not")
         : (trace.synced ? "would be" : "would not be");

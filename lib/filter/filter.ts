@@ -1,3 +1,5 @@
+import type { TrackedPaths } from "./tracked_paths.ts";
+
 /** Decides which paths take part. Paths are relative to the root, with `/` between names. */
 export interface Filter {
   /** Judges this path alone: the caller has already let its folders through. */
@@ -32,12 +34,43 @@ export interface FilterRules {
 export interface Verdict {
   excluded: boolean;
   rule: Pattern;
+  /** The rule would exclude it, but git tracks it or something in it. */
+  isTracked?: boolean;
 }
 
-/** A project's filter. It reads no file itself: the scan hands it each `.gitignore`. */
+/** A file of git's rules that is no `.gitignore` of the source. */
+export interface OuterRules {
+  /** The way from the folder that the rules speak of down to the source, with a slash at its end; or "". */
+  lead: string;
+  lines: Pattern[];
+}
+
+/** What git adds to the `.gitignore` files, for the source or for a repository inside it. */
+export interface Repository {
+  /** The strongest first: the `.gitignore` files above the source, `info/exclude`, the global file. */
+  outerRules: OuterRules[];
+  ignoresCase: boolean;
+  /** From the folder for which the repository is set. */
+  tracked: TrackedPaths;
+}
+
+/** A project's filter. It reads no file itself: the scan hands it each `.gitignore` and each repository. */
 export interface ProjectFilter extends Filter {
   /** Sets or removes the `.gitignore` of a folder ("" is the root). Returns whether the rules changed. */
   setIgnoreFile(folder: string, content: Uint8Array | null): boolean;
+  /**
+   * Sets or removes the repository of a folder. Returns whether verdicts may have changed. A path that has left
+   * the index and `isDeleted` goes on counting as tracked, so that its deletion is synced.
+   */
+  setRepository(
+    folder: string,
+    repository: Repository | null,
+    isDeleted?: (path: string) => boolean,
+  ): boolean;
+  /** Ends that, for a path at which something is again. Returns whether it counted as deleted. */
+  forgetDeleted(path: string): boolean;
+  /** For a path that is not excluded: the rule by which it would be with `gitView`. */
+  ignoredByGit(path: string, isFolder: boolean): Pattern | null;
   /** Like `excludes`, but names the rule; null when no rule matches. */
   explain(path: string, isFolder: boolean): Verdict | null;
   /** Equal for equal rules, in whatever order the ignore files were set. */

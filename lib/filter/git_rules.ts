@@ -32,13 +32,19 @@ function resolveStars(parts: readonly Expression[]): Expression[] {
 }
 
 /** Parses a line of a `.gitignore`. Null for a comment, a blank line or a malformed pattern. */
-export function parseGitRule(rule: Pattern): GlobRule | null {
+export function parseGitRule(
+  rule: Pattern,
+  ignoresCase = false,
+): GlobRule | null {
   if (rule.text.startsWith("#")) return null;
   const excluded = !rule.text.startsWith("!");
   const line = trimSpaces(excluded ? rule.text : rule.text.slice(1));
   const foldersOnly = line.endsWith("/");
   const glob = foldersOnly ? line.slice(0, -1) : line;
-  const parts = parseGlob(glob.startsWith("/") ? glob.slice(1) : glob);
+  const parts = parseGlob(
+    glob.startsWith("/") ? glob.slice(1) : glob,
+    ignoresCase,
+  );
   if (!parts?.length) return null;
   return {
     parts: resolveStars(parts),
@@ -49,8 +55,12 @@ export function parseGitRule(rule: Pattern): GlobRule | null {
 }
 
 /** Rules in gitignore syntax, where the last match wins. */
-export function gitRules(patterns: readonly Pattern[]): GlobList {
+export function gitRules(
+  patterns: readonly Pattern[],
+  ignoresCase = false,
+): GlobList {
   return new GlobList(
-    patterns.flatMap((pattern) => parseGitRule(pattern) ?? []).reverse(),
+    patterns.flatMap((pattern) => parseGitRule(pattern, ignoresCase) ?? [])
+      .reverse(),
   );
 }

@@ -26,10 +26,29 @@ export function isSlash(part: Expression | undefined): boolean {
   return part === SLASH || part === ESCAPED_SLASH;
 }
 
+function otherCase(byte: string): string {
+  return /[A-Za-z]/.test(byte)
+    ? String.fromCharCode(byte.charCodeAt(0) ^ 0x20)
+    : byte;
+}
+
+const eitherCases = new Map<string, Expression>();
+
+/** Like `literal`, but a letter of ASCII stands for both of its cases. */
+function eitherCase(byte: string): Expression {
+  const other = otherCase(byte);
+  if (other === byte) return literal(byte);
+  const part = eitherCases.get(byte) ??
+    oneOf((each) => each === byte || each === other);
+  eitherCases.set(byte, part);
+  return part;
+}
+
 /** Reads the class that opens before `start`. Null if it never closes or names an unknown class. */
 function parseClass(
   glob: string,
   start: number,
+  ignoresCase: boolean,
 ): { part: Expression; end: number } | null {
   const negated = glob[start] === "!" || glob[start] === "^";
   const first = start + Number(negated);
@@ -39,7 +58,10 @@ function parseClass(
   for (let at = first; at < glob.length; at++) {
     if (glob[at] === "]" && at > first) {
       const part = oneOf((byte) =>
-        byte !== "/" && tests.some((test) => test(byte)) !== negated
+        byte !== "/" &&
+        tests.some((test) =>
+            test(byte) || ignoresCase && test(otherCase(byte))
+          ) !== negated
       );
       return { part, end: at };
     }
@@ -68,7 +90,11 @@ function parseClass(
 }
 
 /** Reads the wildcards that git and rsync share. Null for a malformed glob, which in both matches nothing. */
-export function parseGlob(text: string): Expression[] | null {
+export function parseGlob(
+  text: string,
+  ignoresCase = false,
+): Expression[] | null {
+  const plain = ignoresCase ? eitherCase : literal;
   const glob = bytesOf(text);
   const parts: Expression[] = [];
   for (let at = 0; at < glob.length; at++) {
@@ -79,15 +105,15 @@ export function parseGlob(text: string): Expression[] | null {
     } else if (glob[at] === "?") {
       parts.push(NAME_BYTE);
     } else if (glob[at] === "[") {
-      const found = parseClass(glob, at + 1);
+      const found = parseClass(glob, at + 1, ignoresCase);
       if (!found) return null;
       parts.push(found.part);
       at = found.end;
     } else if (glob[at] === "\\") {
       if (++at === glob.length) return null;
-      parts.push(glob[at] === "/" ? ESCAPED_SLASH : literal(glob[at]));
+      parts.push(glob[at] === "/" ? ESCAPED_SLASH : plain(glob[at]));
     } else {
-      parts.push(literal(glob[at]));
+      parts.push(plain(glob[at]));
     }
   }
   return parts;

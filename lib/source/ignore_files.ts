@@ -85,26 +85,38 @@ export class IgnoreFiles {
     return stat?.kind === "file" && stat.size > 0 ? stat : null;
   }
 
-  /** No event comes from an excluded folder, so only counting shows that it is being emptied. */
   async #outwait(folder: string): Promise<void> {
     const { root, signal } = this.settings;
-    try {
-      for (let last = Infinity;;) {
-        await sleep(PAUSE_MS, signal);
-        if (this.#rulesIn(folder) || !statOf(under(root, folder))) break;
-        const count = await countBelow(under(root, folder), new Slices(signal));
-        if (count >= last) {
-          this.#staying.add(folder);
-          break;
-        }
-        last = count;
-      }
-    } catch (error) {
-      // The look that follows reports a folder that cannot be read.
-      if (!signal.aborted && errorCode(error) === undefined) throw error;
+    const isBack = (): boolean => this.#rulesIn(folder) !== null;
+    if (await outwaitRemoval(under(root, folder), isBack, signal)) {
+      this.#staying.add(folder);
     }
     this.#waits.delete(folder);
     this.lookAgain(childOf(folder, IGNORE_FILE));
+  }
+}
+
+/**
+ * Waits while a folder whose rules have gone is shrinking. Returns whether it stays, without them. No event comes
+ * from an excluded folder, so only counting shows that one is being emptied.
+ */
+export async function outwaitRemoval(
+  path: string,
+  areRulesBack: () => boolean,
+  signal: AbortSignal,
+): Promise<boolean> {
+  try {
+    for (let last = Infinity;;) {
+      await sleep(PAUSE_MS, signal);
+      if (areRulesBack() || !statOf(path)) return false;
+      const count = await countBelow(path, new Slices(signal));
+      if (count >= last) return true;
+      last = count;
+    }
+  } catch (error) {
+    // The look that follows reports a folder that cannot be read.
+    if (!signal.aborted && errorCode(error) === undefined) throw error;
+    return false;
   }
 }
 

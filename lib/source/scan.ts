@@ -1,4 +1,5 @@
 import type { ProjectFilter } from "../filter/filter.ts";
+import { GIT_FOLDER } from "../git/locate.ts";
 import { isMissing } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
@@ -28,11 +29,13 @@ import { FolderReader, isMangled } from "../tree/read_folder.ts";
 import { identityOf, stampOf } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import { Tree } from "../tree/tree.ts";
+import type { Repositories } from "./repositories.ts";
 
 export interface ScanSettings {
   /** Absolute and resolved. */
   root: string;
   filter: ProjectFilter;
+  repositories: Repositories;
   useGitignore: boolean;
   followSymLinks: boolean;
   oneFileSystem: boolean;
@@ -45,6 +48,8 @@ export interface ScanListener {
   observer: TreeObserver | null;
   /** Whether a new version of a file may be taken now. If not, the listener refreshes the path later. */
   isSettled(path: string, stat: Stat, previous: Entry | undefined): boolean;
+  /** The last word before a new folder or version enters the tree. If it is no, the listener sees to the path. */
+  admits(path: string, isFolder: boolean): boolean;
   changed(change: Change): void;
   /** Asks for a refresh of the path. */
   lookAgain(path: string): void;
@@ -108,8 +113,12 @@ export class Scanner {
     const descents: Descent[] = [];
     const parents = new Set<string>();
     const all = [...paths].filter((path) => path !== "");
+    this.settings.repositories.expire();
     // Rules come first: they decide about the other paths.
     for (const path of all) {
+      if (nameOf(path) === GIT_FOLDER) {
+        this.settings.repositories.lookIn(parentOf(path));
+      }
       if (nameOf(path) === IGNORE_FILE) {
         this.#refreshRules(parentOf(path), "event", descents);
       }
@@ -157,9 +166,21 @@ export class Scanner {
         if (descent) descents.push(descent);
       }
       this.#refreshRules(path, "sweep", descents);
+      this.settings.repositories.lookIn(path);
     };
+    this.settings.repositories.expire();
     for (const path of paths) look(parentOf(path));
     return descents.length > 0 ? this.#descend(descents) : null;
+  }
+
+  /** Brings a folder into line with verdicts that have changed. What they exclude leaves the tree at once. */
+  rescan(path: string): Promise<void> | null {
+    const folder = this.tree.at(path);
+    if (folder?.kind !== "folder") return null;
+    this.#prune(folder, path);
+    return this.#descend([
+      (slices) => this.#read(folder, path, "unsure", slices),
+    ]);
   }
 
   async #descend(descents: Descent[]): Promise<void> {
@@ -238,6 +259,14 @@ export class Scanner {
         path,
         `the folder cannot be read: ${describeFileError(error)}`,
       );
+    }
+    const { repositories } = this.settings;
+    repositories.expire();
+    const hasGit = reader.names.includes(GIT_FOLDER);
+    const asking = repositories.enter(path, hasGit, telling === "none");
+    if (asking) {
+      await asking;
+      if (isOutdated()) return;
     }
     const wasOpaque = folder.opaque;
     folder.opaque = false;
@@ -343,11 +372,15 @@ export class Scanner {
     }
     if (stat && this.#takesPart(path, stat, before)) {
       if (stat.kind === "folder") {
+        if (before?.kind !== "folder" && !this.listener.admits(path, true)) {
+          return null;
+        }
         const boundary = isFollowed ? Boundary.link : this.#mountAt(path, stat);
         return this.#visitFolder(parent, path, stat, boundary, telling, deep);
       }
       if (
-        stat.kind === "file" && !this.listener.isSettled(path, stat, before)
+        stat.kind === "file" && !this.listener.isSettled(path, stat, before) ||
+        !this.listener.admits(path, false)
       ) return null;
       this.listener.problem(path, null);
       const after = leafOf(stat);

@@ -17,8 +17,10 @@ import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
 import { Mask } from "../watch/mask.ts";
 import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
 import { Flood } from "./flood.ts";
+import { IgnoredByGit, type IgnoredFiles } from "./ignored_by_git.ts";
 import { Problems, type SourceEvent } from "./problems.ts";
 import { Reader, RESTLESS } from "./reader.ts";
+import { Repositories } from "./repositories.ts";
 import { Settling, type Writer } from "./settling.ts";
 
 const ROOT_POLL_MS = 1000;
@@ -65,12 +67,17 @@ export class Source {
   readonly #dirty = new DirtySet();
   readonly #recheck = new Set<string>();
   readonly #scanner: Scanner;
+  readonly #repositories: Repositories;
+  /** Null unless only the source's own `.gitignore` files count. */
+  readonly #ignoredByGit: IgnoredByGit | null;
   readonly #settling: Settling;
   readonly #sweeps = new Turns();
   readonly #scans = new Set<Promise<void>>();
   readonly #listener: ScanListener;
   #monitor: Monitor | null = null;
   #hasher: Hasher | null = null;
+  #ignoredAtStart: IgnoredFiles | null = null;
+  #hasScanned = false;
   #hasSwept = false;
   #isScheduled = false;
 
@@ -94,14 +101,36 @@ export class Source {
       observer: null,
       isSettled: (path, stat, previous) =>
         this.#settling.isSettled(path, stat, previous),
+      admits: (path, isFolder) => this.#admits(path, isFolder),
       changed: (change) => this.#publish(change),
       lookAgain: (path) => this.lookAgain(path),
       problem: (path, message) => this.problems.set(path, message),
       notice: (path, message) => this.problems.notice(path, message),
     };
+    const { rules } = settings;
+    const notify = (message: string): void =>
+      hooks.report({ type: "notice", message });
+    this.#ignoredByGit = rules.useGitignore && !rules.gitView
+      ? new IgnoredByGit(this.filter, notify)
+      : null;
+    this.#repositories = new Repositories(
+      { root: this.root, rules, filter: this.filter, signal },
+      {
+        isInTree: (folder) => this.tree.at(folder)?.kind === "folder",
+        refreshAbove: (paths) => this.refreshAbove(paths),
+        rescan: (folder) => this.#rescan(folder),
+        lookAt: (paths) => {
+          for (const path of paths) this.#recheck.add(path);
+          this.#look();
+        },
+        began: (work) => this.#track(work),
+        warn: notify,
+      },
+    );
     this.#scanner = new Scanner(rootStat, {
       root: this.root,
       filter: this.filter,
+      repositories: this.#repositories,
       useGitignore: settings.rules.useGitignore,
       followSymLinks: settings.followSymLinks,
       oneFileSystem: settings.oneFileSystem,
@@ -131,6 +160,7 @@ export class Source {
   }
 
   async #start(kind: MonitorKind | null): Promise<void> {
+    const askingGit = this.#repositories.start();
     this.#hasher = await loadHasher();
     if (kind) {
       const { createMonitor } = await import("../watch/create_monitor.ts");
@@ -141,15 +171,54 @@ export class Source {
         warn: (message) => this.hooks.report({ type: "notice", message }),
       });
     }
+    await askingGit;
     await this.#scanner.scan(true);
+    this.#hasScanned = true;
+    await this.#catchUpWithGit();
     this.#explainEmptiness();
     if (this.#monitor) {
       this.#monitor.start();
       this.#guard(this.#sweepForever());
-      const poll = setInterval(() => this.isThere(), ROOT_POLL_MS);
+      const poll = setInterval(() => {
+        if (this.isThere()) this.#repositories.poll();
+      }, ROOT_POLL_MS);
       this.signal.addEventListener("abort", () => clearInterval(poll));
     }
+    await this.#settle();
+    this.#ignoredAtStart = this.#ignoredByGit?.survey(this.tree.root) ?? null;
+  }
+
+  /** A file that has only just come to rest may be waiting for git. */
+  async #settle(): Promise<void> {
     await this.#settling.drain(this.signal);
+    if (this.#repositories.isHolding) await this.#catchUpWithGit();
+  }
+
+  /** Nothing is sent during the first scan, so git's files are checked once, after it. */
+  #admits(path: string, isFolder: boolean): boolean {
+    if (!this.#hasScanned) return true;
+    if (!this.#repositories.admits(path, isFolder)) return false;
+    this.#ignoredByGit?.note(path, isFolder);
+    return true;
+  }
+
+  #rescan(folder: string): void {
+    const scan = this.#scanner.rescan(folder);
+    if (scan) this.#track(scan);
+  }
+
+  /** Resolves when the tree follows what git's files said at the call, and no path waits for git. */
+  async #catchUpWithGit(): Promise<void> {
+    do {
+      await Promise.all(this.#scans);
+      await this.#repositories.refresh();
+      await Promise.all(this.#scans);
+    } while (this.#repositories.isHolding);
+  }
+
+  /** What the first scan found that is sent although git ignores it. Valid once `ready` has resolved. */
+  ignoredByGit(): IgnoredFiles | null {
+    return this.#ignoredAtStart;
   }
 
   /** The first one finds what changed before the monitor started; the rest are a net for what no event tells. */
@@ -266,8 +335,8 @@ export class Source {
     if (isDrained) this.#look();
     else await this.sweep();
     if (await this.#scanner.ignoreFiles.drain()) await this.sweep();
-    await Promise.all(this.#scans);
-    await this.#settling.drain(this.signal);
+    await this.#catchUpWithGit();
+    await this.#settle();
     await this.reader.drain();
   }
 
@@ -332,6 +401,7 @@ export class Source {
     if (this.tree.at(path) || this.filter.excludes(path, isFolder)) {
       return "keep";
     }
+    if (!this.#repositories.isCurrentAt(path)) return "unsure";
     const { entry, next } = this.tree.above(path);
     if (entry.kind !== "folder") return "remove";
     if (
