@@ -2,9 +2,13 @@ import type { FirstContact } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 import { counted } from "./quantities.ts";
 
-/** What a first sync would destroy, as printable lines. */
+/** What a first sync would destroy or give away, as printable lines. */
 export function describeFirstContact(contact: FirstContact): string[] {
-  const { target, root, deletes, overwrites, examples } = contact;
+  const { target, root, deletes, overwrites, examples, ignoredByGit } = contact;
+  const listed = (paths: string[], count: number): string[] =>
+    [...paths, ...count > paths.length ? ["..."] : []].map((path) =>
+      `  ${path}`
+    );
   return [
     {
       new: `This is the first sync to ${target}.`,
@@ -13,12 +17,18 @@ export function describeFirstContact(contact: FirstContact): string[] {
       deleting:
         `This is the first sync to ${target} that deletes what only it has.`,
     }[contact.occasion ?? "new"],
-    `In ${root} it would delete ${counted(deletes, "path")} and overwrite ${
-      counted(overwrites, "path")
-    }:`,
-    ...examples.map((path) => `  ${path}`),
-    ...deletes + overwrites > examples.length ? ["  ..."] : [],
-    'The files would be kept for a while: see "sicksync trash list".',
+    ...deletes + overwrites === 0 ? [] : [
+      `In ${root} it would delete ${counted(deletes, "path")} and overwrite ${
+        counted(overwrites, "path")
+      }:`,
+      ...listed(examples, deletes + overwrites),
+      'The files would be kept for a while: see "sicksync trash list".',
+    ],
+    ...!ignoredByGit ? [] : [
+      `It would send ${counted(ignoredByGit.count, "file")} that git ignores:`,
+      ...listed(ignoredByGit.examples, ignoredByGit.count),
+      'To keep such files here, answer no and set "ignoreGitignore": "git", or pass --ignore-gitignore git.',
+    ],
   ].map(printable);
 }
 

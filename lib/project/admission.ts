@@ -61,16 +61,21 @@ export class Admission {
     this.#suspectsSwap = false;
   }
 
-  /** Refuses a plan that would destroy what the user has not been shown, unless the user agrees. */
+  /**
+   * Refuses a plan that would destroy what the user has not been shown, unless the user agrees. Where there is
+   * someone to ask, so it does with a first sync that would send what git ignores.
+   */
   async checkPlan(
     plan: Plan,
     opened: Reply<"open">,
+    source: Source,
     signal: AbortSignal,
   ): Promise<void> {
+    const { confirm } = this.options;
+    const ignored = confirm && !opened.known ? source.ignoredByGit() : null;
     const contact = this.isForced
       ? null
-      : firstContact(plan, this.target, opened);
-    const { confirm } = this.options;
+      : firstContact(plan, this.target, opened, ignored);
     // Someone who has said no is not asked again at every retry.
     this.#wasDeclined = contact !== null &&
       (this.#wasDeclined || !confirm ||

@@ -132,7 +132,7 @@ export class Attempt {
       signal,
     } = this;
     const { deletes, deletesStrays } = this.#request.policy;
-    await admission.checkPlan(plan, opened, signal);
+    await admission.checkPlan(plan, opened, source, signal);
     missed.isFirstCopy ||= opened.known === null;
     await this.channel.call("accept", {
       mode: source.tree.root.mode,

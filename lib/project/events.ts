@@ -76,7 +76,7 @@ export type SyncEvent =
     line: string;
   };
 
-/** What a first sync would destroy at a destination. */
+/** What a first sync would destroy at a destination, or give away. */
 export interface FirstContact {
   target: string;
   /** The destination's root, resolved on its machine. */
@@ -87,6 +87,8 @@ export interface FirstContact {
   overwrites: number;
   /** Some of the paths. */
   examples: string[];
+  /** The files that it would send although git ignores them. */
+  ignoredByGit?: { count: number; examples: string[] };
 }
 
 /** An action's state in words. */

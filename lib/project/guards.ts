@@ -1,6 +1,7 @@
 /** The checks that stand between a wrong path and someone's files. They take data and return data. */
 import type { Reply } from "../wire/methods.ts";
 import type { FirstContact } from "./events.ts";
+import type { IgnoredFiles } from "../source/ignored_by_git.ts";
 import type { Plan } from "../sync/plan.ts";
 
 const EXAMPLES = 8;
@@ -13,6 +14,7 @@ export function firstContact(
   plan: Plan,
   target: string,
   { root, known, wasReplaced }: Reply<"open">,
+  ignoredByGit: IgnoredFiles | null,
 ): FirstContact | null {
   const contact: FirstContact = {
     target,
@@ -21,6 +23,7 @@ export function firstContact(
     deletes: 0,
     overwrites: 0,
     examples: [],
+    ...ignoredByGit && { ignoredByGit },
   };
   for (const { path, difference, job } of plan.findings) {
     if (known && (known.coversStrays || job.do !== "remove" || !job.isStray)) {
@@ -32,12 +35,21 @@ export function firstContact(
     } else continue;
     if (contact.examples.length < EXAMPLES) contact.examples.push(path);
   }
-  return contact.deletes + contact.overwrites > 0 ? contact : null;
+  return contact.deletes + contact.overwrites > 0 || ignoredByGit
+    ? contact
+    : null;
 }
 
 export function describeFirstContact(
-  { root, occasion = "new", deletes, overwrites, examples }: FirstContact,
+  { root, occasion = "new", deletes, overwrites, examples, ignoredByGit }:
+    FirstContact,
 ): string {
+  if (ignoredByGit && deletes + overwrites === 0) {
+    return `the first sync to ${root} would send what git ignores (${
+      ignoredByGit.examples.join(", ")
+    }), so nothing was sent. ` +
+      'To keep such files here, set "ignoreGitignore": "git" or pass --ignore-gitignore git. To send them, run again with --yes';
+  }
   const more = deletes + overwrites > examples.length ? ", ..." : "";
   const subject = {
     new: `the first sync to ${root}`,

@@ -153,7 +153,9 @@ export class DeletedFiles {
       ["ENOSPC", "EDQUOT"].includes(errorCode(each) ?? "");
     const stores = parentOf(this.lots.folder);
     // A failure with a cause is the trash's, which lies beside the stores.
-    if (!isFull(cause) && !(isFull(error) && statOf(stores)?.dev === device)) {
+    if (
+      !isFull(cause) && !(isFull(error) && statOf(stores, true)?.dev === device)
+    ) {
       return;
     }
     for (const name of namesIn(stores)) {

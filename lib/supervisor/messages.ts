@@ -104,6 +104,9 @@ const contact: v.GenericSchema<FirstContact> = v.object({
   deletes: number,
   overwrites: number,
   examples: v.array(text),
+  ignoredByGit: v.optional(
+    v.object({ count: number, examples: v.array(text) }),
+  ),
 });
 
 const job: v.GenericSchema<Job> = v.object({

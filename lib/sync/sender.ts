@@ -91,6 +91,25 @@ export class Sender {
     return weight;
   }
 
+  /** A comparison finds the large files that are on their way, too. Each is one task, not two. */
+  mergeLarge(): void {
+    const { backlog } = this.work;
+    for (
+      const path of [...this.#transfers.keys(), ...this.#waitingLarge.keys()]
+    ) {
+      const task = backlog.get(path);
+      if (task?.job.do !== "put") continue;
+      const waiting = this.#waitingLarge.get(path);
+      if (waiting) {
+        task.number = Math.min(task.number, waiting.number);
+        this.#waitingLarge.delete(path);
+      } else {
+        backlog.remove(path);
+        this.#prepare(task);
+      }
+    }
+  }
+
   /** Sends one batch, of as many of the tasks as fit. Returns whether there was any. */
   send(tasks: Iterable<Task>): boolean {
     const { channel, listener } = this;

@@ -387,6 +387,7 @@ export class Session {
     const work = this.#work;
     const { number } = round;
     const superseded = work.adopt(plan, round);
+    this.#sender.mergeLarge();
     for (
       const tasks of superseded.size > 0
         ? [work.waiting(), this.#sender.unconfirmed()]

@@ -118,7 +118,8 @@ export class Strays {
     ) return "untouched";
     if (source.filter.excludes(path, isFolder)) return "excluded";
     if (
-      !isTop && (this.#orphanedRules.excludes(path, isFolder) ||
+      !isTop && !source.filter.explain(path, isFolder)?.isTracked &&
+      (this.#orphanedRules.excludes(path, isFolder) ||
         !found.baseline && source.formerRules.excludes(path, isFolder))
     ) return "protected";
     const deletesStrays = policy.deletesStrays && (scope.strays || !isTop) ||

@@ -167,15 +167,10 @@ export class Work {
       if (!isCurrent(path)) continue;
       const entry = this.source.tree.at(path);
       const waiting = this.backlog.get(path)?.job;
-      if (isLast) this.removals.set(path, taskOf(path, job, number));
       // A put that waits may know of a change that no stamp shows.
-      else {this.backlog.add(
-          path,
-          waiting?.do === "put" && job !== NEW ? waiting : job,
-          number,
-          entry,
-          false,
-        );}
+      const merged = waiting?.do === "put" && job !== NEW ? waiting : job;
+      if (isLast) this.removals.set(path, taskOf(path, job, number));
+      else this.backlog.add(path, merged, number, entry, false);
     }
     const retry = (
       path: string,

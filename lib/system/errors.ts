@@ -21,7 +21,9 @@ export function errorCode(error: unknown): string | undefined {
   if ("code" in error && typeof error.code === "string") return error.code;
   // The runtime names only the common ones, and leaves the others' numbers in the message.
   const number = /\(os error (\d+)\)/.exec(error.message)?.[1];
-  return number === undefined ? undefined : getSystemErrorName(-Number(number));
+  if (number !== undefined) return getSystemErrorName(-Number(number));
+  // That is how `Deno.kill` says it.
+  return /^E[A-Z]{2,}(?=: )/.exec(error.message)?.[0];
 }
 
 /** Whether a call failed because the path, or a folder on the way to it, is not there. */

@@ -11,6 +11,7 @@ import {
   writeScript,
   writeTree,
 } from "../support/mod.ts";
+import { Terminal } from "../support/terminal.ts";
 
 const GIT_VIEW = ["--ignore-gitignore", "git"];
 
@@ -245,5 +246,52 @@ testNeeding(
     await sync("./one", /git is not installed/, { PATH: box.bin });
     writeTree(box.src, { ".git/index": "damaged" });
     await sync("./two", /git says ".*index/);
+  },
+);
+
+testNeeding(
+  ["git"],
+  "a tracked file goes with its folder, though the folder's rules match it",
+  async () => {
+    await using box = new Sandbox();
+    writeTree(box.src, { "a": "1", "pkg/.gitignore": "*.o\n", "pkg/k.o": "1" });
+    commitAll(box, box.src);
+    git(box, box.src, "add", "-f", "pkg/k.o");
+    git(box, box.src, "commit", "-qm", "two");
+    const { flushed } = await watching(box, box.src);
+    assert.deepEqual(await flushed(), ["a", "pkg/.gitignore", "pkg/k.o"]);
+    git(box, box.src, "rm", "-qr", "pkg");
+    assert.deepEqual(await flushed(), ["a"]);
+  },
+);
+
+testNeeding(
+  ["git", "linux", "tmux"],
+  "on a terminal, a first sync asks before it sends what git ignores",
+  async () => {
+    await using box = new Sandbox();
+    writeTree(box.src, {
+      ".gitignore": ".env\n",
+      "web/.env": "key",
+      "web/a": "1",
+    });
+    commitAll(box, box.src);
+    const terminal = await Terminal.open(box);
+    for (const [answer, code] of [["n", 3], ["y", 0]]) {
+      await terminal.type(
+        `clear; sicksync once ./src/web ./copy; echo "code $?"`,
+      );
+      await terminal.waitFor(
+        /1 file that git ignores:\n {2}\.env\n[^]*\[y\/N\] *\n*$/,
+      );
+      assert.equal(existsSync(box.path("copy/.env")), false);
+      await terminal.type(answer);
+      await terminal.waitFor(new RegExp(`code ${code}`));
+    }
+    assert.deepEqual(filesIn(box.path("copy")), [".env", "a"]);
+    await terminal.type(
+      `clear; sicksync once ./src/web ./copy; echo "again $?"`,
+    );
+    await terminal.waitFor(/again 0/);
   },
 );

@@ -271,7 +271,8 @@ testNeeding(
       if (names.has("end")) break;
     }
     names.delete("app");
-    assert.deepEqual([...names].sort(), [
+    // The kernel calls a file that has no name by its inode.
+    assert.deepEqual([...names].filter((name) => !/^#\d+$/.test(name)).sort(), [
       "end",
       "fresh",
       "gone",

@@ -100,7 +100,8 @@ for (const isRunning of [true, false]) {
           "trap 'exit 5' INT; timeout 700 sleep 601 & sleep 602 & wait";
         const run = box.start(["run", "-c", script], here);
         await until(() => sleepers(dev1) === 2);
-        assert.equal((await run.stop(signal)).code, code, signal);
+        const end = await run.stop(signal);
+        assert.equal(end.code, code, `${signal}: ${end.stderr}`);
         await until(() => sleepers(dev1) === 0);
       }
       await box.ok(["run", "-c", "sleep 603 & sleep 0.1"], here);
