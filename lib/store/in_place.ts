@@ -5,7 +5,7 @@ import { FileReader } from "../tree/file_reader.ts";
 import { stampOf } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Batch } from "./batch.ts";
-import { copyEntry, intoTrash } from "./displace.ts";
+import { copyEntry, intoTrash } from "./keep.ts";
 import { writeAll } from "./write_all.ts";
 
 const PIECE_BYTES = 1 << 20;

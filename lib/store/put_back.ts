@@ -5,7 +5,7 @@ import { statOf } from "../tree/stat.ts";
 import type { Reply } from "../wire/methods.ts";
 import { type Batch, inBatch, type Site } from "./batch.ts";
 import type { Deletion } from "./deleted.ts";
-import { moveEntry } from "./displace.ts";
+import { moveEntry } from "./keep.ts";
 import { renameIfFree } from "./native_rename.ts";
 import { folderRecord } from "./records.ts";
 
