@@ -80,10 +80,13 @@ export async function awaitFlush(
         continue;
       }
       told.add("hint");
-      const others = destinations.length > 1
-        ? "--on HOST leaves out the other hosts, and "
-        : "";
-      tell(`${others}--timeout SECONDS sets a limit`);
+      const hints = [
+        ...destinations.length > 1 && !options.on
+          ? ["--on HOST leaves out the other hosts"]
+          : [],
+        ...deadline ? [] : ["--timeout SECONDS sets a limit"],
+      ];
+      if (hints.length > 0) tell(hints.join(", and "));
     }
   }, EXPLAIN_MS);
   const flushed = await proxy.obey("flush", deadline, options);
@@ -95,7 +98,7 @@ export async function awaitFlush(
     : proxy.isOver
     ? "it stopped before the flush was done"
     : options.actions && isSynced
-    ? "an action failed"
+    ? 'an action failed. "sicksync logs" has its output'
     : "not everything could be synced";
   [why, ...laggards(proxy.status, options)].forEach(tell);
   return false;

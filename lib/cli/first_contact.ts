@@ -27,7 +27,6 @@ export function describeFirstContact(contact: FirstContact): string[] {
     ...!ignoredByGit ? [] : [
       `It would send ${counted(ignoredByGit.count, "file")} that git ignores:`,
       ...listed(ignoredByGit.examples, ignoredByGit.count),
-      'To keep such files here, answer no and set "ignoreGitignore": "git", or pass --ignore-gitignore git.',
     ],
   ].map(printable);
 }

@@ -40,6 +40,7 @@ async function runEverywhere(
   const streams = new Streams({ argv, folder }, targets.length);
   const labels = labelsOf(targets.map(({ target }) => target));
   const lines: CommandLine[] = [];
+  let isOver = false;
   const codes = targets.map(async ({ target, line: opening }, index) => {
     try {
       const line = await opening;
@@ -52,7 +53,7 @@ async function runEverywhere(
         `${target} is not up to date, so the command was not run there.`,
       );
     } catch (error) {
-      complain(`${target}: ${describeError(error)}`);
+      if (!isOver) complain(`${target}: ${describeError(error)}`);
     }
     return OWN_FAILURE;
   });
@@ -60,6 +61,7 @@ async function runEverywhere(
     Promise.all(codes).then((all) => Math.max(...all)),
     streams.cutShort,
   ]);
+  isOver = true;
   await Promise.race([
     Promise.allSettled(lines.map((line) => line.close())),
     sleep(CLOSE_MS),
@@ -88,6 +90,9 @@ export const run = defineCommand({
     },
     ...ON_FLAG,
     ...TIMEOUT_FLAG,
+    actions: {
+      help: "Wait for the actions first, and do not run it if one fails",
+    },
     ...SCOPE_FLAGS,
     ...WRITE_FLAGS,
     yes: SYNC_FLAGS.yes,
@@ -124,6 +129,7 @@ export const run = defineCommand({
     const options = {
       overrides: overridesOf(flags),
       yes: flags.yes,
+      actions: flags.actions,
       deadline: deadlineOf(flags.timeout),
     };
     try {

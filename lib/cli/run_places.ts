@@ -5,7 +5,7 @@ import { realPath } from "../config/locations.ts";
 import type { Overrides, ProjectRef } from "../config/project_ref.ts";
 import { type Entry, socketPath } from "../control/registry.ts";
 import { chooseRunning } from "../control/running.ts";
-import type { ProjectStatus } from "../project/events.ts";
+import { describeAction, type ProjectStatus } from "../project/events.ts";
 import { borrowLine } from "../supervisor/command_socket.ts";
 import { listenAt } from "../supervisor/sockets.ts";
 import { Exit, UserError } from "../system/errors.ts";
@@ -24,6 +24,8 @@ export interface Places {
 export interface PlaceOptions {
   overrides: Overrides;
   yes: boolean;
+  /** Whether the actions must have run, and well. */
+  actions: boolean;
   deadline: AbortSignal | undefined;
 }
 
@@ -53,8 +55,9 @@ export async function reachPlaces(
 
 async function throughClient(
   entry: Entry,
-  { overrides, yes, deadline }: PlaceOptions,
+  options: PlaceOptions,
 ): Promise<Places> {
+  const { overrides, yes } = options;
   const status = await give(entry, "look");
   if (!status) {
     throw new UserError(`${entry.alias} cannot be reached`, "Start it again.");
@@ -71,7 +74,7 @@ async function throughClient(
   const targets = (overrides.on ? chooseTargets(overrides.on, all) : all)
     .map((target, index) => ({
       target,
-      line: borrow(entry, target, index, deadline),
+      line: borrow(entry, target, index, options),
     }));
   return { source: entry.source, targets };
 }
@@ -80,10 +83,27 @@ async function borrow(
   entry: Entry,
   target: string,
   index: number,
-  deadline: AbortSignal | undefined,
+  { actions, deadline }: PlaceOptions,
 ): Promise<CommandLine | null> {
   const on = [target];
-  if (!await awaitFlush(entry, { on, compares: false }, deadline)) return null;
+  if (
+    !await awaitFlush(entry, {
+      on,
+      compares: false,
+      actions: actions || undefined,
+    }, deadline)
+  ) return null;
+  const { action } =
+    (await give(entry, "look"))?.destinations.find((each) =>
+      each.target === target
+    ) ?? {};
+  if (action?.state === "running" && action.host !== "local") {
+    complain(
+      `${target}: ${
+        describeAction(action)
+      } too. To wait for it, add --actions.`,
+    );
+  }
   const socket = socketPath(`run-${Deno.pid}-${index}`);
   const { promise, resolve } = Promise.withResolvers<ByteStream>();
   const stopListening = listenAt(socket, resolve);
@@ -97,7 +117,7 @@ async function borrow(
 
 async function afterOnePass(
   ref: ProjectRef,
-  { yes, deadline }: PlaceOptions,
+  { yes, actions, deadline }: PlaceOptions,
 ): Promise<Places> {
   const [{ Project }, { Links }, { setTerminalGuard }, { View }] = await Promise
     .all([
@@ -140,12 +160,14 @@ async function afterOnePass(
   }
   deadline?.addEventListener("abort", () => void project.stop());
   await project.once().finally(() => view.close());
-  const targets = project.outcomes().map(({ target, outcome }) => {
+  const { destinations } = project.status();
+  const targets = project.outcomes().map(({ target, outcome }, index) => {
+    const isBuilt = !actions || destinations[index].action === null;
     if (outcome === null) complain(`${target}: the sync timed out`);
     return {
       target,
       line: Promise.resolve(
-        outcome === Exit.ok ? project.commandLine(target) : null,
+        outcome === Exit.ok && isBuilt ? project.commandLine(target) : null,
       ),
     };
   });

@@ -11,6 +11,7 @@ import { stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { isSafePath, isWithin, nameOf } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
+import { formatTime } from "./quantities.ts";
 import { defineCommand } from "./command.ts";
 import { placeFor } from "./restore_place.ts";
 import {
@@ -42,7 +43,7 @@ function choose(
     didYouMean(typed, kept.map(({ path }) => path)) ??
       (deleted
         ? 'See what it has with "sicksync trash list --deleted".'
-        : 'See what it has with "sicksync trash list". For a file that was deleted here, add --deleted.'),
+        : 'See what it has with "sicksync trash list". For a file that was deleted here, add --deleted. A fresh edit there gets to the trash with "sicksync flush --full" or "once".'),
     Exit.unsynced,
   );
 }
@@ -79,14 +80,26 @@ async function restore(
   try {
     if (!isSafePath(path)) throw new Error("its path leaves the source");
     const to = place();
-
-    await restoreTrash(config, destination, links, { deleted, id, path }, {
+    const keptAt = await restoreTrash(config, destination, links, {
+      deleted,
+      id,
+      path,
+    }, {
       to,
       overwrite,
     });
     stdout.line(
       printable(`Restored ${path} from ${destination.target} as ${to}`),
     );
+    if (keptAt !== null) {
+      stdout.line(
+        printable(
+          `  It is the version that was kept at ${
+            formatTime(item.trashedAt)
+          }. The file that it replaced is now ${keptAt}`,
+        ),
+      );
+    }
     return Exit.ok;
   } catch (error) {
     stderr.line(

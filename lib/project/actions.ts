@@ -9,6 +9,7 @@ import { stateFolder } from "../system/state_folder.ts";
 import type { Turns } from "../system/turns.ts";
 import { MAX_LISTED } from "../wire/limits.ts";
 import type { Args, Endpoint, OutputLine } from "../wire/methods.ts";
+import type { OwedAction } from "./owed.ts";
 import { ChangeStream } from "./change_stream.ts";
 import {
   type ActionStatus,
@@ -45,6 +46,11 @@ export class Actions {
   #hasStarted = false;
   /** The paths that no run has been given, each with whether it is new since the last one. */
   #changed = new Map<string, boolean>();
+  /** The source's stamp of each path that has been repaired unasked. */
+  readonly #repaired = new Map<string, number>();
+  #owed: OwedAction | null = null;
+  /** An earlier process left a run of `onSyncDidFinish` undone or failed. */
+  #isInherited = false;
   #stage: Stage | null = null;
   #runs = 0;
   readonly #rested = new Condition();
@@ -60,18 +66,41 @@ export class Actions {
     return this.#current ?? this.#failure;
   }
 
+  get isRunning(): boolean {
+    return this.#isRunning;
+  }
+
   get #isDue(): boolean {
-    return !this.#hasStarted || this.#changed.size > 0;
+    return !this.#hasStarted || this.#isInherited || this.#changed.size > 0;
   }
 
   get isIdle(): boolean {
     return !this.#isRunning && !this.#isDue;
   }
 
+  /** From now on a run that is cut short or fails is made up for at the next start. */
+  remember(owed: OwedAction): void {
+    if (this.#owed) return;
+    this.#owed = owed;
+    this.#isInherited = owed.isSet;
+  }
+
+  /**
+   * Whether the same version of a path has been repaired before; `stamp` is given for a repair only. The action
+   * itself may be what changes that file, and would run for ever.
+   */
+  isEcho(path: string, stamp: number | undefined): boolean {
+    if (stamp === undefined) return false;
+    const former = this.#repaired.get(path);
+    this.#repaired.set(path, stamp);
+    return former === stamp;
+  }
+
   note(path: string, change: ChangeKind, { actions }: ProjectConfig): void {
     const isWanted = actions.onSyncDidFinish ||
       actions.onSessionDidStart && !this.#hasStarted;
     if (isWanted) this.#stream.note(path, change, performance.now());
+    if (actions.onSyncDidFinish) this.#owed?.set(true);
     const isNew = this.#changed.get(path);
     // A temporary file that has come and gone is no change.
     if (isNew && change === "delete") this.#changed.delete(path);
@@ -108,6 +137,9 @@ export class Actions {
     clearTimeout(this.#timer);
     this.#rested.notify();
     if (this.#isRunning || !stage) return;
+    if (!this.#isDue) {
+      this.#owed?.set(this.#failure?.trigger === "onSyncDidFinish");
+    }
     if (!this.#isDue || stage.signal.aborted || !stage.hasLanded()) {
       return stage.onRest();
     }
@@ -128,10 +160,18 @@ export class Actions {
         await this.#fire("onSessionDidStart", changed, stage);
       }
       this.#hasStarted = true;
-      if (changed.length > 0) {
+      if (changed.length > 0 || this.#isInherited) {
         await this.#fire("onSyncDidFinish", changed, stage);
       }
       this.#runs++;
+      this.#isInherited = false;
+      if (this.#failure && !this.#nextFailure) {
+        const message =
+          `the action ${this.#failure.trigger} has succeeded again`;
+        if (this.#failure.trigger === "onSyncDidFinish") {
+          stage.report({ type: "notice", target: stage.target, message });
+        }
+      }
       this.#failure = this.#nextFailure;
     } catch {
       // Only the signal cuts a run short. It stays due.

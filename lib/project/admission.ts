@@ -33,30 +33,30 @@ export class Admission {
     return this.hasYes && !this.wasGranted;
   }
 
-  /** While the source looks like an unmounted disk: waits after calling `onWait`, or with none refuses. */
+  /** Whether the source looks like the mount point of a disk that is gone, and nobody has said that it is not. */
+  doubts({ tree }: Source, { known }: Reply<"open">): boolean {
+    const source = { identity: tree.root.identity, entries: tree.size };
+    return !this.isForced && isSourceSwapped(source, known, this.#suspectsSwap);
+  }
+
+  /** While it does: waits, and calls `onWait` at each look, or with none refuses. */
   async checkSource(
     source: Source,
-    { known }: Reply<"open">,
+    opened: Reply<"open">,
     signal: AbortSignal,
     onWait: ((reason: string) => void) | null,
   ): Promise<void> {
-    const { tree } = source;
-    const isSwapped = (): boolean =>
-      isSourceSwapped(
-        { identity: tree.root.identity, entries: tree.size },
-        known,
-        this.#suspectsSwap,
-      );
-    if (!this.isForced && isSwapped()) {
-      const reason = describeSwap(source.root, tree.size);
-      if (!onWait) throw new CallError("refused", reason);
-      this.#suspectsSwap = true;
-      onWait(reason);
-      // A restore is left to finish, or what it has not reached yet would be deleted.
-      while (
-        isSwapped() ||
-        performance.now() - source.flood.lastChangeAt < RESTORE_REST_MS
-      ) await sleep(250, signal);
+    if (!this.doubts(source, opened)) return void (this.#suspectsSwap = false);
+    const reason = describeSwap(source.root, source.tree.size);
+    if (!onWait) throw new CallError("refused", reason);
+    this.#suspectsSwap = true;
+    // A restore is left to finish, or what it has not reached yet would be deleted.
+    while (true) {
+      if (this.doubts(source, opened)) onWait(reason);
+      else if (
+        performance.now() - source.flood.lastChangeAt >= RESTORE_REST_MS
+      ) break;
+      await sleep(250, signal);
     }
     this.#suspectsSwap = false;
   }

@@ -15,6 +15,7 @@ import type { Args, Reply } from "../wire/methods.ts";
 import type { Actions, Stage } from "./actions.ts";
 import type { Admission } from "./admission.ts";
 import type { DeletionBurst } from "./deletion_burst.ts";
+import { OwedAction } from "./owed.ts";
 import type { Missed } from "./missed.ts";
 import { inPlaceTest, termsOf } from "./policy.ts";
 import { reportPlan } from "./preview.ts";
@@ -43,6 +44,8 @@ export interface AttemptHost {
   burst: DeletionBurst;
   missed: Missed;
   hasSynced(): boolean;
+  /** Whether a command of `sicksync run` is under way there. */
+  runsCommand(): boolean;
   heldFor(standbyFile: string | null): number;
   tell(type: "notice" | "error", message: string): void;
   /** A guard waits for the source. */
@@ -116,6 +119,10 @@ export class Attempt {
       return reportPlan(plan, source, host.config.target, kind, options.report);
     }
     await this.#admit(plan, opened);
+    const { config } = this.round;
+    if (config.actions.onSyncDidFinish && !policy.deletesStrays) {
+      host.actions.remember(new OwedAction(source.root, host.config.target));
+    }
     this.session = session;
     session.start(plan);
     for (const change of missed.unstamped.values()) {
@@ -140,6 +147,7 @@ export class Attempt {
         (deletes && !options.precedesCommand ||
           (opened.known?.coversStrays ?? false)),
       isFirstCopy: missed.isFirstCopy,
+      keepsSource: !deletes && admission.doubts(source, opened),
     }).catch((error) =>
       rethrowFor(`${opened.root} cannot be written to`, error)
     );
@@ -162,6 +170,7 @@ export class Attempt {
     } = this;
     const { report } = options;
     const { target } = host.config;
+    const { policy } = this.#request;
     const stage: Stage = {
       config,
       target,
@@ -183,7 +192,7 @@ export class Attempt {
       },
     };
     const sessionHost: SessionHost = {
-      policy: this.#request.policy,
+      policy,
       collectDelayMs: config.collectDelayMs,
       isInPlace: inPlaceTest(config, host.config),
       wakeUp: host.wakeUp,
@@ -193,8 +202,11 @@ export class Attempt {
         await options.reloadConfig?.();
         host.burst.note(this.#request);
       },
-      confirmed: (path, change) => {
-        actions.note(path, change, config);
+      isInUse: () =>
+        host.runsCommand() || actions.isRunning && !policy.deletesStrays,
+      confirmed: (path, change, isRepair) => {
+        const stamp = isRepair ? source.tree.at(path)?.stamp : undefined;
+        if (!actions.isEcho(path, stamp)) actions.note(path, change, config);
         if (options.verbose) report({ type: "change", target, change, path });
       },
       tell: host.tell,

@@ -7,8 +7,10 @@ import type { CommandLine } from "../wire/command.ts";
 export function openCommandLine(
   destination: DestinationConfig,
   links: Links,
+  onClose: () => void,
 ): CommandLine {
   const closed = new AbortController();
+  closed.signal.addEventListener("abort", onClose);
   let opening: Promise<Channel> | undefined;
   return {
     async call(request) {

@@ -67,7 +67,7 @@ export class DeletionBurst {
         `${
           files(counts.lost)
         } deleted just before the source vanished cannot be put back: ` +
-        "deleted copies are kept up to 1 GiB, and only on the file system of sicksync's own folder there";
+        'deleted copies are kept up to 1 GiB, and only on the file system of sicksync\'s own folder there, which "agentDirectory" sets';
       events.push({ type: "error", message });
     }
     return events;

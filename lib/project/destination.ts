@@ -19,6 +19,8 @@ import type {
   DestinationStatus,
   Progress,
 } from "./events.ts";
+import { openCommandLine } from "./command_line.ts";
+import type { CommandLine } from "../wire/command.ts";
 import { Missed } from "./missed.ts";
 import { Patience } from "./patience.ts";
 import type { RunOptions } from "./run_options.ts";
@@ -62,6 +64,9 @@ export class Destination {
   #told = "";
   #lastLatencyMs: number | null = null;
   #hasSynced = false;
+  /** How often a guard has said no. */
+  #refusals = 0;
+  #commands = 0;
 
   constructor(
     readonly config: DestinationConfig,
@@ -79,6 +84,7 @@ export class Destination {
       burst: this.burst,
       missed: this.#missed,
       hasSynced: () => this.#hasSynced,
+      runsCommand: () => this.#commands > 0,
       heldFor: (file) =>
         this.#standby.check(file) ||
         (context.isPaused(config.target) ? Infinity : 0),
@@ -127,18 +133,20 @@ export class Destination {
 
   /**
    * Resolves, when all that the source has published is here or has failed, to whether all is well. It waits
-   * for a connection. With `compares`, whatever differs at the destination is put right too.
+   * for a connection, but not for a guard that refuses again. With `compares`, whatever differs at the destination is put right too.
    */
   async flush(compares: boolean, signal: AbortSignal): Promise<boolean> {
+    const refusals = this.#refusals;
     while (true) {
       await this.#wakeUp.until(
         () =>
-          this.outcome !== null ||
+          this.outcome !== null || this.#refusals > refusals ||
           this.#session !== null && !this.#attempt?.signal.aborted,
         signal,
       );
       const attempt = this.#attempt;
       if (this.outcome !== null) return this.outcome === Exit.ok;
+      if (this.#refusals > refusals) return false;
       if (!attempt?.session) continue;
       if (compares) attempt.session.compareAll(true);
       const either = AbortSignal.any([signal, attempt.signal]);
@@ -150,6 +158,19 @@ export class Destination {
       this.burst.end();
       return attempt.session.failure === null;
     }
+  }
+
+  /** A line for one command there. It counts as under way until the line is closed. */
+  commandLine(): CommandLine {
+    this.#commands++;
+    return openCommandLine(
+      this.config,
+      this.context.links,
+      () => {
+        this.#commands--;
+        this.#session?.noteCommandEnded();
+      },
+    );
   }
 
   get isIdle(): boolean {
@@ -173,6 +194,8 @@ export class Destination {
     isRefusal: boolean,
   ): void {
     this.#trouble = { state, reason, isRefusal };
+    if (isRefusal) this.#refusals++;
+    this.#wakeUp.notify();
     this.#tellState();
   }
 
@@ -192,15 +215,14 @@ export class Destination {
   }
 
   #landed(tally: Tally, session: Session): void {
-    const { changed, deleted, bytes, paths } = tally;
+    const { changed, deleted, bytes, paths, milliseconds } = this.#missed
+      .takeTotals(tally);
     const first = !this.#hasSynced;
     this.#hasSynced = true;
     this.#missed.isFirstCopy = false;
     if (session.pending === 0) this.#missed.clear();
     if (changed + deleted > 0 || first && !session.failure) {
-      const milliseconds = this.#lastLatencyMs = tally.milliseconds(
-        performance.now(),
-      );
+      this.#lastLatencyMs = milliseconds;
       const { target } = this.config;
       this.context.options.report({
         type: "synced",
@@ -345,6 +367,7 @@ export class Destination {
       for (const path of session?.unconfirmed() ?? []) {
         this.#missed.unconfirmed.add(path);
       }
+      if (session?.tally) this.#missed.carry(session.tally);
       over.abort();
       this.#attempt = null;
       const closing = channel.close();

@@ -1,7 +1,12 @@
+import { PATHS_SHOWN, type Tally } from "../sync/tally.ts";
 import type { Change } from "../tree/entry.ts";
 
 /** While offline, paths are only counted, and no further than this. */
 const MAX_COUNTED = 100_000;
+
+type Totals = Pick<Tally, "changed" | "deleted" | "bytes" | "paths"> & {
+  milliseconds: number;
+};
 
 /** What one connection has to pass on to the next, because no comparison could find it again. */
 export class Missed {
@@ -13,6 +18,34 @@ export class Missed {
   readonly unconfirmed = new Set<string>();
   /** Whether the destination is being filled for the first time, and that has not landed yet. */
   isFirstCopy = false;
+
+  #carried: Totals | null = null;
+
+  /** Keeps the counts of a batch that a broken connection cut short, for the line that tells of its end. */
+  carry(tally: Tally): void {
+    if (tally.changed + tally.deleted > 0) {
+      this.#carried = this.takeTotals(tally);
+    }
+  }
+
+  takeTotals(tally: Tally): Totals {
+    const before = this.#carried;
+    this.#carried = null;
+    return {
+      changed: tally.changed + (before?.changed ?? 0),
+      deleted: tally.deleted + (before?.deleted ?? 0),
+      bytes: tally.bytes + (before?.bytes ?? 0),
+      paths: [...new Set([...before?.paths ?? [], ...tally.paths])].slice(
+        0,
+        PATHS_SHOWN,
+      ),
+      milliseconds: Math.round(
+        10 *
+          (tally.milliseconds(performance.now()) +
+            (before?.milliseconds ?? 0)),
+      ) / 10,
+    };
+  }
 
   note(change: Change, isConnected: boolean): void {
     if (change.why === "unstamped") this.unstamped.set(change.path, change);

@@ -7,7 +7,6 @@ import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
 import type { CommandLine } from "../wire/command.ts";
 import type { Purpose } from "./attempt.ts";
-import { openCommandLine } from "./command_line.ts";
 import { Destination, type ProjectContext } from "./destination.ts";
 import { Pauses } from "./pauses.ts";
 import type { ProjectStatus } from "./events.ts";
@@ -38,6 +37,8 @@ export class Project {
   #source: Source | null = null;
   #running: Promise<ExitCode> | null = null;
   #isOver = false;
+  /** How often the source was looked for in vain. */
+  #misses = 0;
   readonly #pauses = new Pauses();
 
   constructor(
@@ -136,6 +137,8 @@ export class Project {
     while (!signal.aborted && !stat) {
       await Promise.allSettled([sleep(SOURCE_POLL_MS, signal)]);
       stat = sourceRootStat(source);
+      if (!stat) this.#misses++;
+      this.#wakeUp.notify();
     }
     back.abort();
     await halting;
@@ -233,8 +236,11 @@ export class Project {
     options: FlushOptions,
     signal: AbortSignal,
   ): Promise<boolean> {
+    const misses = this.#misses;
     await this.#wakeUp.until(
-      () => this.#isOver || this.#source?.signal.aborted === false,
+      () =>
+        this.#isOver || this.#misses > misses ||
+        this.#source?.signal.aborted === false,
       signal,
     );
     const source = this.#source;
@@ -266,10 +272,7 @@ export class Project {
 
   /** A line for a command at a destination. Null when the project has no such target. */
   commandLine(target: string): CommandLine | null {
-    const [destination] = this.#chosen([target]);
-    return destination
-      ? openCommandLine(destination.config, this.#context.links)
-      : null;
+    return this.#chosen([target])[0]?.commandLine() ?? null;
   }
 
   /** Resolves when no change waits anywhere and the actions have ended. */

@@ -5,6 +5,11 @@ import type {
 } from "../config/project_config.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { Draft } from "../store/draft.ts";
+import { copyEntry } from "../store/keep.ts";
+import { keyOf } from "../store/root.ts";
+import { Trash } from "../store/trash.ts";
+import { stateFolder } from "../system/state_folder.ts";
+import { statOf } from "../tree/stat.ts";
 import { writeAll } from "../store/write_all.ts";
 import { describeError, errorCode, Exit, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
@@ -48,17 +53,28 @@ export function emptyTrash(
   );
 }
 
-/** Fetches a kept file to a local path, whole or not at all. The trash keeps its copy. */
+/**
+ * Fetches a kept file to a local path, whole or not at all. The trash keeps its copy. Resolves to where the
+ * file that it has overwritten is kept, if there was one.
+ */
 export function restoreTrash(
   config: ProjectConfig,
   destination: DestinationConfig,
   links: Links,
   kept: Omit<Args<"readTrash">, "offset">,
   { to, overwrite }: { to: string; overwrite: boolean },
-): Promise<void> {
+): Promise<string | null> {
   return visit(config, destination, links, async (endpoint) => {
     try {
-      await fetchKept(endpoint, kept, to, overwrite);
+      using draft = await fetchKept(endpoint, kept, to, overwrite);
+      const keptAt = overwrite
+        ? await keepHere(config.source, kept.path, to)
+        : null;
+      if (overwrite) Deno.renameSync(draft.path, to);
+      else if (!draft.placeIfFree(to)) {
+        throw Object.assign(new Error(), { code: "EEXIST" });
+      }
+      return keptAt;
     } catch (error) {
       if (errorCode(error) === undefined) throw error;
       const cause = errorCode(error) === "EEXIST"
@@ -78,11 +94,14 @@ async function fetchKept(
   kept: Omit<Args<"readTrash">, "offset">,
   to: string,
   overwrite: boolean,
-): Promise<void> {
+): Promise<Draft> {
   let chunk = await endpoint.call("readTrash", { ...kept, offset: 0 });
   Deno.mkdirSync(dirname(to), { recursive: true });
-  using draft = new Draft(
-    `${dirname(to)}/${TEMPORARY_PREFIX}${crypto.randomUUID()}`,
+  using cleanUp = new DisposableStack();
+  const draft = cleanUp.use(
+    new Draft(
+      `${dirname(to)}/${TEMPORARY_PREFIX}${crypto.randomUUID()}`,
+    ),
   );
   if (chunk.target !== null) Deno.symlinkSync(chunk.target, draft.path);
   else {
@@ -100,10 +119,24 @@ async function fetchKept(
     if (!overwrite) file.utimeSync(new Date(), new Date(chunk.mtime));
     Deno.chmodSync(draft.path, chunk.mode);
   }
-  if (overwrite) Deno.renameSync(draft.path, to);
-  else if (!draft.placeIfFree(to)) {
-    throw Object.assign(new Error(), { code: "EEXIST" });
-  }
+  cleanUp.move();
+  return draft;
+}
+
+/** Copies a file that is about to be overwritten to this machine's trash. It may hold work that is nowhere else. */
+async function keepHere(
+  source: string,
+  path: string,
+  file: string,
+): Promise<string | null> {
+  const stat = statOf(file);
+  if (stat?.kind !== "file" && stat?.kind !== "link") return null;
+  const root = resolveLinks(source);
+  const trash = new Trash(`${stateFolder()}/trash/${keyOf(root)}`, root);
+  trash.expire();
+  const storedAt = trash.reserve(path, stat.size);
+  await copyEntry(file, storedAt, stat);
+  return storedAt;
 }
 
 async function visit<T>(

@@ -17,6 +17,12 @@ const PATIENCE_MS = 5000;
 const OVERDUE_MS = 6000;
 const SHORT_PAUSE_MS = 200;
 
+/** What `sed -i`, `perl -i`, GNOME, Vim and atomic writers call a file just before they rename or remove it. */
+const TEMPORARY_NAME =
+  /(^|\/)(sed\w{6}|XX\w{6}|4913|\.goutputstream-\w{6}|[^/]*\.(tmp([.-][\w.-]+)?|\d{7,}))$/;
+/** Such a file may be the next version of an ignored one, which must not leave under another name. */
+const TEMPORARY_REST_MS = 500;
+
 /** How long a file must have been unchanged. `tick` is the step of the file system's clock. */
 export function restNeeded(
   stat: Stat,
@@ -105,7 +111,10 @@ export class Settling {
     const looking = this.#looking.get(path);
     const hold = this.#release(path) ?? looking?.hold;
     const writer = looking?.writer ?? hold?.writer ?? "unknown";
-    const needed = restNeeded(stat, previous, writer, this.tick);
+    const needed = Math.max(
+      restNeeded(stat, previous, writer, this.tick),
+      !previous && TEMPORARY_NAME.test(path) ? TEMPORARY_REST_MS : 0,
+    );
     const age = Date.now() - stat.ctime;
     if (needed === 0 || age >= needed) return true;
     // Our own clock counts too: a network file system's may run ahead.

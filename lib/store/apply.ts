@@ -128,10 +128,17 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     stat = statOf(absolute);
   }
   const seal = stat ? sealOf(stat) : 0;
+  const former = batch.recordAt(path);
+  // A run that deletes nothing is not held when a disk goes. The next one that does delete must still notice.
+  const { identity, boundary } =
+    !batch.site.policy.deletes && former?.kind === "folder" &&
+      former.stamp !== UNKNOWN && former.boundary !== folder.boundary
+      ? former
+      : folder;
   ledger.put(
     folders.claim(parentOf(path)),
     path,
-    folderRecord({ ...folder, seal }),
+    folderRecord({ ...folder, seal, identity, boundary }),
   );
   folders.make(path).isTouched ||= stat?.mtime !== folder.mtime;
   if (decision.do === "copy") return "done";

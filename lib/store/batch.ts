@@ -7,6 +7,7 @@ import {
   type Version,
 } from "../sync/decide.ts";
 import { errorCode } from "../system/errors.ts";
+import type { Arrivals } from "./arrivals.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import {
@@ -60,6 +61,7 @@ export interface Site {
   ledger: Ledger;
   trash: Trash;
   deleted: DeletedFiles;
+  arrivals: Arrivals;
   policy: Policy;
   placement: Placement;
   /** A private folder for files on their way in or out, where no watcher of the root sees them. */
@@ -188,7 +190,10 @@ export function inBatch<Item>(
 ): Promise<Applied> {
   return site.ledger.update(async () => {
     await assertSameRoot(site.root, site.ledger.root);
-    const batch = new Batch(site, items.length > MAX_SAVES);
+    const batch = new Batch(
+      site,
+      items.length > MAX_SAVES || site.placement.isFirstCopy,
+    );
     const exceptions: Applied["exceptions"] = [];
     try {
       for (const [index, item] of items.entries()) {
@@ -203,11 +208,15 @@ export function inBatch<Item>(
           site.deleted.giveWay(error, site.root.stat?.dev);
           // With a long path in each, a batch of messages would not fit a frame.
           const message = describeFileError(error).slice(0, 1000);
-          const result = error instanceof NotAFolderError ? "unsure" : "failed";
+          // The entry or its folder has gone since it was looked at.
+          const isOvertaken = error instanceof NotAFolderError ||
+            error instanceof Error && errorCode(error.cause) === "ENOENT";
+          const result = isOvertaken ? "unsure" : "failed";
           exceptions.push({ index, result, message });
         }
       }
     } finally {
+      site.arrivals.putInOrder();
       batch.folders.close();
       site.trash.endLot();
       site.deleted.endLot();

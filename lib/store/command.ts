@@ -4,7 +4,7 @@ import { Turns } from "../system/turns.ts";
 import { isSafePath, under } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import type { CommandReply, CommandRequest } from "../wire/command.ts";
-import { beginBuild } from "./builds.ts";
+import { beginBuild } from "./arrivals.ts";
 import { environmentOf, signalGroup, signalSession } from "./processes.ts";
 import { resolveRoot } from "./root.ts";
 import type { Terminal } from "./terminal.ts";

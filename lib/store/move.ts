@@ -4,7 +4,6 @@ import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Operation, Result } from "../wire/methods.ts";
 import { inherit } from "./attributes.ts";
 import type { Batch } from "./batch.ts";
-import { noteArrival, stampAgain } from "./builds.ts";
 import { displace } from "./displace.ts";
 import { renameIfFree } from "./native_rename.ts";
 import { readHash } from "./read_hash.ts";
@@ -42,7 +41,10 @@ export async function move(
   if (!isMoved) return "unsure";
   oldParent.isTouched = parent.isTouched = true;
   site.ledger.move(folders.claim(parentOf(path)), path, from);
-  if (site.placement.stampsArrival) await stampAll(batch, path, moved);
+  // To a build, these paths have new contents.
+  if (site.placement.stampsArrival) {
+    await site.arrivals.stampMoved(filesOf(batch, path, moved), batch.slices);
+  }
   if (moved.kind !== "folder") {
     const { size, mtime } = stat;
     recordLanded(
@@ -85,20 +87,16 @@ async function moveOver(
   }
 }
 
-/** To a build, these paths have new contents. */
-async function stampAll(
+function* filesOf(
   batch: Batch,
   path: string,
   record: LedgerRecord,
-): Promise<void> {
-  if (batch.slices.due()) await batch.slices.pause();
-  if (record.kind === "file") {
-    stampAgain(batch.absolute(path));
-    noteArrival(batch.site.root.path, batch.absolute(path));
-  } else if (record.kind === "folder" && batch.folders.find(path)) {
+): Generator<string> {
+  if (record.kind === "file") yield batch.absolute(path);
+  else if (record.kind === "folder" && batch.folders.find(path)) {
     for (const [name, child] of record.children) {
       if (!record.marks?.has(name)) {
-        await stampAll(batch, childOf(path, name), child);
+        yield* filesOf(batch, childOf(path, name), child);
       }
     }
   }

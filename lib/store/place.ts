@@ -8,12 +8,12 @@ import { clockStep, PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Result } from "../wire/methods.ts";
 import { inherit, isWritable, setOwner } from "./attributes.ts";
 import type { Batch } from "./batch.ts";
-import { arrivalTime, noteArrival } from "./builds.ts";
+import { arrivalTime } from "./arrivals.ts";
 import { displace } from "./displace.ts";
 import { copyEntry } from "./keep.ts";
 import { Draft } from "./draft.ts";
 import { type Content, overwrite } from "./in_place.ts";
-import { setLinkTime } from "./link_time.ts";
+import { setTime } from "./set_time.ts";
 import { removeEmptyFolder } from "./remove.ts";
 import { type Incoming, recordFound, recordLanded } from "./seal.ts";
 
@@ -37,7 +37,7 @@ export async function place(
   supply: Supply,
 ): Promise<Result> {
   const { path, kind } = incoming;
-  const { placement, root } = batch.site;
+  const { placement } = batch.site;
   const target = batch.absolute(path);
   const parent = batch.folders.make(parentOf(path));
   let old = batch.occupant(parent, path);
@@ -77,8 +77,23 @@ export async function place(
     );
     if (mtime === null) return "unsure";
   }
-  recordLanded(batch, incoming, true, mtime);
-  if (isStamped) noteArrival(root.path, target);
+  return landed(batch, incoming, true, mtime, isStamped);
+}
+
+/** For an entry that was just given a time. */
+function landed(
+  batch: Batch,
+  incoming: Incoming,
+  isWritten: boolean,
+  mtime: number,
+  isStamped: boolean,
+): Result {
+  const target = batch.absolute(incoming.path);
+  const stat = statOf(target);
+  recordLanded(batch, incoming, isWritten, mtime, stat);
+  if (isStamped && stat?.kind === "file") {
+    batch.site.arrivals.note(target, stat.ino, incoming.mtime);
+  }
   return "done";
 }
 
@@ -134,12 +149,8 @@ function setMetadata(
   kind: Incoming["kind"],
   { mode, mtime }: Metadata,
 ): void {
-  if (kind === "link") {
-    if (mtime !== null) setLinkTime(absolute, mtime);
-    return;
-  }
-  if (mtime !== null) Deno.utimeSync(absolute, new Date(), new Date(mtime));
-  if (mode !== null) Deno.chmodSync(absolute, mode);
+  if (mtime !== null) setTime(absolute, kind, mtime);
+  if (mode !== null && kind === "file") Deno.chmodSync(absolute, mode);
 }
 
 /** Brings the mode and time of a file with the right content up to date. */
@@ -153,9 +164,11 @@ export async function adopt(
   const { path, kind } = incoming;
   const target = batch.absolute(path);
   const mode = batch.modeFor(path, incoming.mode, decided, old);
+  const isRetimed = needsTime(batch, incoming, old);
+  const isStamped = isRetimed && batch.site.placement.stampsArrival;
   const wanted: Metadata = {
     mode: kind === "file" && (old.mode & PERMISSIONS) !== mode ? mode : null,
-    mtime: needsTime(batch, incoming, old) ? incoming.mtime : null,
+    mtime: isStamped ? arrivalTime() : isRetimed ? incoming.mtime : null,
   };
   const mtime = wanted.mtime ?? old.mtime;
   const now = statOf(target);
@@ -166,15 +179,19 @@ export async function adopt(
     !isRight && old.nlink === 1 &&
     ifPermitted(() => setMetadata(target, kind, wanted))
   ) {
-    recordLanded(batch, incoming, isWritten, mtime);
-    return "done";
+    // A file system without modes takes the call and changes nothing.
+    if (!isRetimed && statOf(target)?.mode === old.mode) {
+      recordFound(batch, incoming, isWritten, old);
+      return "same";
+    }
+    return landed(batch, incoming, isWritten, mtime, isStamped);
   }
   if (
     isRight ||
     old.nlink === 1 && (keepsInode || !batch.site.policy.restoresModes)
   ) {
     recordFound(batch, incoming, isWritten, old);
-    return "same";
+    return wanted.mode === null ? "same" : "other mode";
   }
   const draft = async (): Promise<Draft> => {
     using cleanUp = new DisposableStack();
@@ -188,8 +205,7 @@ export async function adopt(
   if (
     await replace(batch, incoming, { draft }, metadata, old, owner) === null
   ) return "unsure";
-  recordLanded(batch, incoming, true, mtime);
-  return "done";
+  return landed(batch, incoming, true, mtime, isStamped);
 }
 
 function needsTime(

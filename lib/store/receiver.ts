@@ -14,8 +14,9 @@ import type {
 } from "../wire/methods.ts";
 import { apply } from "./apply.ts";
 import { resolveOwner } from "./attributes.ts";
+import { Arrivals } from "./arrivals.ts";
 import { inBatch, type Site } from "./batch.ts";
-import { beginBuild } from "./builds.ts";
+import { beginBuild } from "./arrivals.ts";
 import { claimRoot } from "./claims.ts";
 import type { Command } from "./command.ts";
 import { DeletedFiles } from "./deleted.ts";
@@ -101,14 +102,20 @@ export class Receiver implements Endpoint {
     list: ({ folders, scope }, emit) =>
       this.#site.survey.list(folders, scope, emit).then(() => ({})),
     hash: ({ paths }) => this.#site.survey.hash(paths),
-    apply: ({ operations }) => inBatch(this.#writable, operations, apply),
+    apply: ({ operations, wave }) =>
+      inBatch(this.#writable, operations, (batch, operation) => {
+        batch.site.arrivals.enter(wave ?? 0);
+        return apply(batch, operation);
+      }),
     begin: (request) => this.#begin(request),
     write: ({ transfer, pieces }) =>
       this.#transfer(transfer).write(pieces).then(() => ({})),
-    commit: (version) =>
-      this.#transfer(version.transfer).commit(version).finally(() =>
+    commit: (version) => {
+      this.#writable.arrivals.enter(version.wave ?? 0);
+      return this.#transfer(version.transfer).commit(version).finally(() =>
         this.#end(version.transfer)
-      ),
+      );
+    },
     cancel: ({ transfer }) => this.#end(transfer),
     tidy: () => tidy(this.#writable, this.#site.survey).then(() => ({})),
     putBack: ({ since }) => putBack(this.#writable, since),
@@ -196,6 +203,7 @@ export class Receiver implements Endpoint {
         `${stateFolder}/deleted/${root.key}`,
         root.path,
       ),
+      arrivals: new Arrivals(root.path),
       knownAs: isKnown ? former.rootIdentity : root.identity,
       survey,
       firstWalk,
@@ -220,7 +228,7 @@ export class Receiver implements Endpoint {
   }
 
   async #accept(
-    { mode, coversStrays, isFirstCopy }: Args<"accept">,
+    { mode, coversStrays, isFirstCopy, keepsSource }: Args<"accept">,
   ): Promise<Reply<"accept">> {
     const { root, ledger, request, knownAs, placement, staging } = this.#site;
     if (request.readOnly || this.#isAccepted) {
@@ -234,7 +242,8 @@ export class Receiver implements Endpoint {
       root: root.path,
       rootIdentity: root.identity,
       source: request.source.id,
-      sourceIdentity: request.source.identity,
+      sourceIdentity: keepsSource && ledger.owner?.sourceIdentity ||
+        request.source.identity,
       coversStrays,
     };
     await ledger.assign(owner, knownAs);

@@ -165,12 +165,14 @@ export function moveRecord(
   to.children.set(name, record);
 }
 
-/** How many entries below a folder are being synced. */
+/** How many entries below a folder have been synced. A mark does not count them out: it may be of a single run. */
 export function countSynced(folder: FolderRecord): number {
   let count = 0;
-  for (const [name, record] of folder.children) {
-    if (folder.marks?.has(name)) continue;
-    count += record.kind === "folder" ? 1 + countSynced(record) : 1;
-  }
+  for (const record of folder.children.values()) count += weightOf(record);
   return count;
+}
+
+/** The same, with the entry itself. */
+export function weightOf(record: LedgerRecord): number {
+  return record.kind === "folder" ? 1 + countSynced(record) : 1;
 }

@@ -40,8 +40,7 @@ export class Root {
     stateFolder: string,
   ) {
     this.path = resolveRoot(given);
-    const label = nameOf(this.path).replace(/[^\w.-]/g, "_").slice(0, 40);
-    this.key = `${label}-${stampOfText(this.path).toString(36)}`;
+    this.key = keyOf(this.path);
     const state = resolveLinks(stateFolder);
     this.#state = placeIn(this.path, state);
     const stat = statOf(this.path);
@@ -134,4 +133,10 @@ export function isReachable(root: string, folder: string): boolean {
     if (statOf(under(root, path))?.kind !== "folder") return false;
   }
   return true;
+}
+
+/** What a resolved root is called in the state folder. */
+export function keyOf(root: string): string {
+  const label = nameOf(root).replace(/[^\w.-]/g, "_").slice(0, 40);
+  return `${label}-${stampOfText(root).toString(36)}`;
 }

@@ -1,4 +1,4 @@
-import { errorCode } from "../system/errors.ts";
+import { errorCode, isMissing } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import { MAX_TEXT_BYTES } from "../system/text.ts";
@@ -32,6 +32,7 @@ import {
   recordAt,
   type Summary,
   versionOf,
+  weightOf,
 } from "./records.ts";
 import { isReachable, type Root } from "./root.ts";
 
@@ -111,6 +112,7 @@ export class Survey {
         if (record) known++;
         if (mark !== undefined) {
           known++;
+          if (record) sum.entries += weightOf(record);
           noteRules(mark || null);
           continue;
         }
@@ -187,7 +189,10 @@ export class Survey {
     scope: Scope,
   ): Found | null {
     const absolute = under(this.root.path, path);
-    if (this.root.isReserved(path) || !fitsSystem(absolute)) return UNTOUCHABLE;
+    if (this.root.isReserved(path)) return UNTOUCHABLE;
+    if (!fitsSystem(absolute)) {
+      return { ...UNTOUCHABLE, obstacle: "ENAMETOOLONG" };
+    }
     const name = nameOf(path);
     const folder = parent?.kind === "folder" ? parent : undefined;
     const record = path === "" ? this.ledger.root : folder?.children.get(name);
@@ -206,7 +211,8 @@ export class Survey {
     return {
       ...versionOf(stat, targetHash(absolute, stat)),
       digest: isCovered ? summary.digest : UNKNOWN,
-      entries: summary?.entries ?? 0,
+      entries: summary?.entries ?? (record ? weightOf(record) - 1 : 0),
+      ...stat.isMountPoint && stat.kind === "folder" && { obstacle: "EBUSY" },
       mark,
       baseline,
     };
@@ -251,7 +257,7 @@ export class Survey {
         }
       } catch (error) {
         if (errorCode(error) === undefined) throw error;
-        part.error = describeFileError(error);
+        if (!isMissing(error)) part.error = describeFileError(error);
       }
       await emit(part);
     }

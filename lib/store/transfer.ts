@@ -236,7 +236,13 @@ export class Transfer {
   #discard(): void {
     if (!this.#file) return;
     try {
+      // No batch is open that would put the folder's time back.
+      const folder = parentOf(this.#temporary);
+      const mtime = statOf(folder)?.mtime;
       Deno.removeSync(this.#temporary);
+      if (mtime !== undefined) {
+        ifPermitted(() => Deno.utimeSync(folder, new Date(), new Date(mtime)));
+      }
     } catch {
       // Its folder is read-only or has moved. The next survey finds it, and `tidy` knows how to get at it.
       this.#file.truncateSync();

@@ -128,9 +128,13 @@ export class LocalRun implements Run {
   }
 
   async #lend({ on = [], socket = "" }: OrderOptions): Promise<boolean> {
+    const stream = await connectTo(socket);
+    if (!stream) return false;
     const line = this.#project.commandLine(on[0]);
-    const stream = line && await connectTo(socket);
-    if (!line || !stream) return false;
+    if (!line) {
+      stream.close();
+      return false;
+    }
     const { lendLine } = await import("./command_socket.ts");
     lendLine(stream, line).catch((error) =>
       reportFailure(this.#audience, error)

@@ -12,6 +12,7 @@ const MAX_FLOOD_MS = 10_000;
 export class Barriers {
   /** The present batch. Null when there is none. */
   tally: Tally | null = null;
+  landings = 0;
   readonly #awaited: { number: number; pass(): void }[] = [];
   #latest = 0;
 
@@ -70,6 +71,7 @@ export class Barriers {
 
   #land(tally: Tally, upTo: number): void {
     this.tally = null;
+    this.landings++;
     this.onLanded(tally);
     if (this.#latest > upTo) this.open();
   }

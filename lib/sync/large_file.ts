@@ -24,6 +24,7 @@ export interface LargeFile {
   /** The destination has no older version to build on. */
   isNew: boolean;
   inPlace?: true;
+  wave: number;
   signal: AbortSignal;
   /** Resolves when a bulk call may be made. */
   awaitRoom(): Promise<void>;
@@ -60,6 +61,7 @@ export async function sendLargeFile(large: LargeFile): Promise<Applied> {
       stamp,
       identity,
       hash,
+      wave: large.wave,
     });
   } catch (error) {
     if (!large.signal.aborted) await channel.call("cancel", { transfer });

@@ -183,6 +183,7 @@ export class Retries {
   }
 }
 
+export const NOT_DELETED = "it cannot be deleted at the destination: ";
 export const IN_THE_WAY =
   "something at the destination keeps getting in its way";
 

@@ -7,7 +7,7 @@ import { CallError } from "../wire/messages.ts";
 import type { Applied, Operation, SentVersion } from "../wire/methods.ts";
 import type { Channel } from "./channel.ts";
 import type { ChangeKind } from "./reports.ts";
-import { IN_THE_WAY } from "./retries.ts";
+import { IN_THE_WAY, NOT_DELETED } from "./retries.ts";
 import type { SourceView } from "./source_view.ts";
 import type { Task } from "./task.ts";
 import type { Work } from "./work.ts";
@@ -23,12 +23,16 @@ const BULK_TRANSFERS = 3;
 
 export interface SenderListener {
   now(): number;
+  /** How many batches of changes have landed. */
+  wave(): number;
   /** Whether a file is to be overwritten where it lies. */
   isInPlace(path: string): boolean;
   /** Resolves when a bulk call may be made. */
   awaitRoom(): Promise<void>;
   /** The destination has confirmed a path. `change` is null when users would not notice one. */
-  confirmed(path: string, change: ChangeKind | null, bytes: number): void;
+  confirmed(task: Task, change: ChangeKind | null): void;
+  /** The login may not give a file its mode. */
+  keptMode(path: string): void;
   trashed(trashed: Applied["trashed"], hadStrays: boolean): void;
   /** A call has ended. */
   answered(): void;
@@ -142,7 +146,7 @@ export class Sender {
     const isLent = operations.length > 0 && channel.borrowsBytes;
     if (operations.length > 0) {
       this.#calls.add(call);
-      channel.call("apply", { operations })
+      channel.call("apply", { operations, wave: listener.wave() })
         .then((applied) => {
           this.#digest(call, applied);
           this.#calls.delete(call);
@@ -297,7 +301,8 @@ export class Sender {
       if (result === "failed" || result === "unsure") {
         // A move is only a short cut, and a comparison follows it anyway.
         if (job.do === "move") continue;
-        const cause = message || IN_THE_WAY;
+        const cause = (job.do === "remove" && message ? NOT_DELETED : "") +
+          (message || IN_THE_WAY);
         work.fail(task, cause, result === "unsure" ? "race" : "error");
         continue;
       }
@@ -307,13 +312,17 @@ export class Sender {
       if (isFolder && isNew && result !== "done") work.checks.add(path, number);
       // A folder's failure stands for those in it too, so only its retry can end it.
       if (!isFolder && job.do === "put") work.retries.succeeded(path, serial);
-      if (job.do === "move") listener.confirmed(job.from, "delete", 0);
+      if (job.do === "move") {
+        listener.confirmed({ ...task, path: job.from }, "delete");
+      }
+      if (result === "other mode") listener.keptMode(path);
       const change = job.do === "remove"
         ? "delete"
         : isNew || job.do === "move"
         ? "create"
         : "update";
-      listener.confirmed(path, result === "same" ? null : change, task.bytes);
+      const isSame = result === "same" || result === "other mode";
+      listener.confirmed(task, isSame ? null : change);
     }
   }
 
@@ -371,6 +380,7 @@ export class Sender {
       isNew: job.do === "put" && job.isNew,
       ...this.#manner(path),
       signal: this.signal,
+      wave: this.listener.wave(),
       awaitRoom: () => this.listener.awaitRoom(),
       onProgress: (bytes) => void (transfer.arrived += bytes),
     });

@@ -38,7 +38,10 @@ export interface SessionHost {
   heldFor(): number;
   /** Called before each batch of deletions. If the configuration has changed, the session is ended meanwhile. */
   beforeDeleting(): Promise<void>;
-  confirmed(path: string, change: ChangeKind): void;
+  /** Whether a build is under way there. It is not to have files put back under it unasked. */
+  isInUse(): boolean;
+  /** `isRepair`: nobody asked for it, and the source has not changed. */
+  confirmed(path: string, change: ChangeKind, isRepair: boolean): void;
   tell(type: "notice" | "error", message: string): void;
   /** A batch of changes has landed, but for what has been reported as failed. */
   landed(tally: Tally): void;
@@ -61,6 +64,8 @@ export class Session {
   #rules: "unread" | "being read" | "read" = "unread";
   #collectUntil = 0;
   #surveyAt = Infinity;
+  /** The number of the last comparison that came of `#surveyAt`. */
+  #surveyNumber = -1;
 
   constructor(
     private readonly source: SourceView,
@@ -83,6 +88,7 @@ export class Session {
     });
     this.#sender = new Sender(source, channel, this.#work, this.#signal, {
       now,
+      wave: () => this.#barriers.landings,
       isInPlace: host.isInPlace,
       awaitRoom: async () => {
         await wakeUp.until(
@@ -91,11 +97,12 @@ export class Session {
         );
         this.#work.backlog.bytesAhead = 0;
       },
-      confirmed: (path, change, bytes) => {
+      confirmed: ({ path, bytes, number }, change) => {
         const tally = change ? this.#barriers.open() : this.#barriers.tally;
         tally?.add(path, change, bytes, now());
-        if (change) host.confirmed(path, change);
+        if (change) host.confirmed(path, change, number === this.#surveyNumber);
       },
+      keptMode: (path) => this.#barriers.open().keptModes.add(path),
       trashed: (...news) => this.#barriers.open().addTrashed(...news),
       answered: () => wakeUp.notify(),
       broke: (error) => this.#stop.abort(error),
@@ -142,6 +149,11 @@ export class Session {
     return this.#barriers.tally === null;
   }
 
+  /** What has been confirmed of a batch that has not landed. */
+  get tally(): Tally | null {
+    return this.#barriers.tally;
+  }
+
   get failure(): Setback | null {
     return this.#work.retries.worst;
   }
@@ -178,6 +190,15 @@ export class Session {
     if (strays) this.#work.checks.straysUpTo = number;
     this.#work.checks.add("", number);
     this.host.wakeUp.notify();
+  }
+
+  /** A command may have changed synced files. Where looking costs next to nothing, that does not wait. */
+  noteCommandEnded(): void {
+    if (this.#surveyInterval === MIN_SURVEY_INTERVAL_MS) this.#survey();
+  }
+
+  get #surveyInterval(): number {
+    return sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
   }
 
   /**
@@ -240,8 +261,8 @@ export class Session {
       );
     }
     if (now >= this.#surveyAt) {
-      this.#surveyAt = Infinity;
-      this.compareAll(false);
+      if (host.isInUse()) this.#surveyAt = now + MIN_SURVEY_INTERVAL_MS;
+      else this.#survey();
     }
     retries.conclude(now, (number) => this.#hasWorkUpTo(number));
     if (now >= retries.dueAt) this.#retry(false);
@@ -257,6 +278,12 @@ export class Session {
       1,
       Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveyAt) - now,
     );
+  }
+
+  #survey(): void {
+    this.#surveyAt = Infinity;
+    this.compareAll(false);
+    this.#surveyNumber = this.#work.latest;
   }
 
   /** Saves go ahead of other work, but not without end, or churn that fills the link would hold every barrier. */
@@ -409,8 +436,7 @@ export class Session {
       for (const path of plan.keptFolders) keptFolders.add(path);
     }
     if (round.paths[0] !== "") return;
-    this.#surveyAt = this.host.now() +
-      sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
+    this.#surveyAt = this.host.now() + this.#surveyInterval;
     this.#tidy = {
       number: Math.min(number, this.#tidy?.number ?? number),
       isUnderWay: false,

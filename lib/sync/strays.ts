@@ -1,9 +1,11 @@
 import { createIgnoreFileFilter } from "../filter/project_filter.ts";
+import { adviceFor } from "../system/file_errors.ts";
 import { childOf, isWithin, MAX_PATH } from "../tree/paths.ts";
 import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 import { NEW } from "./backlog.ts";
 import { decide, type Policy } from "./decide.ts";
 import { listFolders, UNREADABLE } from "./listing.ts";
+import { NOT_DELETED } from "./retries.ts";
 import type { Plan } from "./plan.ts";
 import type { SourceView } from "./source_view.ts";
 import type { Job } from "./task.ts";
@@ -112,8 +114,9 @@ export class Strays {
     if (isInTheWay) {
       return source.filter.excludes(path, true) ? "excluded" : "remove";
     }
+    const obstacle = path.length > MAX_PATH ? "ENAMETOOLONG" : found.obstacle;
     if (
-      found.kind === "special" || path.length > MAX_PATH ||
+      found.kind === "special" && !obstacle ||
       found.mark === scope.rules || found.mark === 0
     ) return "untouched";
     if (source.filter.excludes(path, isFolder)) return "excluded";
@@ -124,6 +127,14 @@ export class Strays {
     ) return "protected";
     const deletesStrays = policy.deletesStrays && (scope.strays || !isTop) ||
       (unconfirmed?.has(path) ?? false);
+    // Someone else's disk is not emptied for the sake of a folder that cannot go anyway.
+    if (obstacle && !found.baseline) {
+      if (!deletesStrays || !policy.deletes) {
+        return isTop ? "untouched" : "kept";
+      }
+      this.plan.errors.push({ path, cause: NOT_DELETED + adviceFor(obstacle) });
+      return "untouched";
+    }
     const decision = decide(found.baseline, null, found, {
       ...policy,
       deletesStrays,
@@ -159,7 +170,7 @@ export class Strays {
         path,
         policy.deletesStrays ? { do: "mark", rules: 0 } : { do: "forget" },
       );
-      plan.keptFolders.push(path);
+      if (found.baseline) plan.keptFolders.push(path);
     }
   }
 

@@ -2,7 +2,7 @@ import { parentOf, topmostIn } from "../tree/paths.ts";
 import type { Applied } from "../wire/methods.ts";
 import type { ChangeKind } from "./reports.ts";
 
-const PATHS_SHOWN = 5;
+export const PATHS_SHOWN = 5;
 
 /** What a destination has confirmed of one batch of changes. `start` and `now` are on the session's clock. */
 export class Tally {
@@ -17,6 +17,7 @@ export class Tally {
   bytes = 0;
   readonly paths: string[] = [];
   readonly keptFolders = new Set<string>();
+  readonly keptModes = new Set<string>();
   readonly #trashed: Applied["trashed"] = { count: 0, examples: [] };
   #hadStrays = false;
   #lastWrite: number | null = null;
@@ -52,7 +53,7 @@ export class Tally {
 
   /** Up to the last write, if there was one: removals wait on purpose. */
   milliseconds(now: number): number {
-    return Math.round(((this.#lastWrite ?? now) - this.start) * 10) / 10;
+    return (this.#lastWrite ?? now) - this.start;
   }
 
   /** What the user is to be told of the batch, a line each. */
@@ -69,6 +70,13 @@ export class Tally {
         `${
           someOf(kept, kept.length)
         } ${was} deleted here, but ${stays} at the destination for the files in ${it} that are not synced`,
+      );
+    }
+    if (this.keptModes.size > 0) {
+      notices.push(
+        `the login may not change the mode of ${
+          someOf([...this.keptModes], this.keptModes.size)
+        }. If it matters, have the owner there do it`,
       );
     }
     if (this.#trashed.count > 0) {

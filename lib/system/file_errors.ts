@@ -11,9 +11,14 @@ const ADVICE: Record<string, string> = {
   EBUSY:
     "it is busy, as a mount point is. Unmount it at the destination, or exclude it",
   EFBIG: "the file is too large for the file system. Exclude it",
+  ENOSYS: "the file system cannot hold such an entry. Exclude it",
   ENOTDIR: "part of the path is not a folder. Correct the path",
   ELOOP: "its symlinks form a loop. Correct or exclude them",
 };
+
+export function adviceFor(code: "EBUSY" | "ENAMETOOLONG"): string {
+  return ADVICE[code];
+}
 
 /** Why a file call failed and what to do about it, without the path, which the caller knows better. */
 export function describeFileError(error: unknown): string {

@@ -68,9 +68,17 @@ export type SentVersion = v.InferOutput<
 
 /**
  * `done`: changed. `same`: nothing that users would notice changed. `existed`: the folder was there.
+ * `other mode`: the content is right, but the login may not set the mode.
  * `unsure`: things are not as the sender believes, and it should compare. `failed`: see the message.
  */
-const Result = v.picklist(["done", "same", "existed", "unsure", "failed"]);
+const Result = v.picklist([
+  "done",
+  "same",
+  "other mode",
+  "existed",
+  "unsure",
+  "failed",
+]);
 export type Result = v.InferOutput<typeof Result>;
 
 const Applied = v.object({
@@ -84,6 +92,9 @@ const Applied = v.object({
 });
 export type Applied = v.InferOutput<typeof Applied>;
 
+/** Rises with each batch of changes that has landed in full. */
+const Wave = v.optional(Count);
+
 const Kind = v.picklist(["file", "folder", "link", "special"]);
 
 const facts = {
@@ -93,9 +104,11 @@ const facts = {
   stamp: Count,
   /** Of a link's target. A file's is asked for with `hash`. */
   hash: Count,
-  /** Of a folder: its digest, and how many unmarked entries lie below it. */
+  /** Of a folder: its digest, and how many entries lie below it, but for strays that are marked. */
   digest: Count,
   entries: Count,
+  /** Why it cannot be removed, where that is plain without trying. */
+  obstacle: v.optional(v.picklist(["EBUSY", "ENAMETOOLONG"])),
   /** The stamp of the rules under which it is left alone; 0 for good; null when it is not. */
   mark: v.nullable(Count),
   baseline: v.nullable(v.object({
@@ -204,6 +217,8 @@ const SCHEMAS = {
       mode: Mode,
       coversStrays: v.boolean(),
       isFirstCopy: v.boolean(),
+      /** The source may be an unmounted disk's mount point, so the ledger goes on naming the folder of before. */
+      keepsSource: v.optional(v.boolean()),
     }),
     reply: Nothing,
   },
@@ -222,7 +237,10 @@ const SCHEMAS = {
     args: v.object({ paths: v.array(Path) }),
     reply: v.array(v.nullable(v.object({ hash: Count, seal: Count }))),
   },
-  apply: { args: v.object({ operations: v.array(Operation) }), reply: Applied },
+  apply: {
+    args: v.object({ operations: v.array(Operation), wave: Wave }),
+    reply: Applied,
+  },
   /** Starts a large file. `partial` is what an earlier try left, and `signature` describes the old file. */
   begin: {
     args: v.object({
@@ -242,7 +260,7 @@ const SCHEMAS = {
   },
   /** `hash` is of the whole file. */
   commit: {
-    args: v.object({ transfer: Count, ...version, hash: Bytes }),
+    args: v.object({ transfer: Count, ...version, hash: Bytes, wave: Wave }),
     reply: Applied,
   },
   cancel: { args: v.object({ transfer: Count }), reply: Nothing },

@@ -172,3 +172,111 @@ Deno.test("a steady rewrite of many files does not run the action on each part",
   const runs = Deno.readTextFileSync(dev1.path("runs")).trim().split("\n");
   assert(runs.length <= 6, runs.join());
 });
+
+testNeeding(
+  ["linux"],
+  "files that arrive together keep the order of their times, in a new folder and a moved one too",
+  async () => {
+    await using box = new Sandbox();
+    const dev1 = await box.remote();
+    const names = Array.from({ length: 40 }, (_, at) => `f${at * 17 % 40}`);
+    const write = (folder, round) => {
+      for (const [at, name] of names.entries()) {
+        const content = at === 3
+          ? randomBytes(2 << 20, round)
+          : at === 30
+          ? "only touched"
+          : `${round}`;
+        const mtime = at < 30 ? 1e12 + round * 1e6 + at : Date.now() + at;
+        writeTree(box.src, { [`${folder}/${name}`]: { content, mtime } });
+      }
+    };
+    const assertInOrder = async (folder, since) => {
+      await box.ok(["once", "--mode", "push", "./src", "dev1:app"]);
+      const { stdout } = await box.ok(["-c", "%.9Y", ...names], {
+        program: "stat",
+        cwd: dev1.path("app", folder),
+      });
+      const times = stdout.trim().split("\n").map((line) =>
+        BigInt(line.replace(".", ""))
+      );
+      assert(times[0] > BigInt(since) * 1_000_000n, folder);
+      assert(
+        times.every((time, at) => at === 0 || time > times[at - 1]),
+        `${folder}: ${times}`,
+      );
+    };
+    write("old", 1);
+    await assertInOrder("old", 0);
+    for (const folder of ["old", "new"]) {
+      await sleep(50);
+      write(folder, 2);
+      await assertInOrder(folder, Date.now());
+    }
+    Deno.renameSync(`${box.src}/new`, `${box.src}/moved`);
+    await assertInOrder("moved", Date.now());
+  },
+);
+
+Deno.test("in push mode an action that was cut short or has failed runs at the next start", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  const remote =
+    "echo begun; until [ -e ../go ]; do sleep 0.02; done; grep good in >out";
+  const here = { cwd: box.src };
+  writeTree(box.src, { in: "good" });
+  const client = await start(box, {
+    mode: "push",
+    actions: { onSyncDidFinish: { remote } },
+  });
+  await client.waitFor("begun");
+  assert.match(
+    (await box.ok(["run", "--", "true"], here)).stderr,
+    /is running too.*--actions/,
+  );
+  await client.stop();
+  writeTree(dev1.home, { go: "" });
+  await box.ok(["once"], here);
+  assert.equal(Deno.readTextFileSync(dev1.path("app/out")), "good\n");
+  assert.doesNotMatch((await box.ok(["once"], here)).output, /begun/);
+
+  writeTree(box.src, { in: "broken" });
+  assert.equal((await box.run(["once"], here)).code, 1);
+  assert.equal((await box.run(["once"], here)).code, 1);
+  assert.equal(
+    (await box.run(["run", "--actions", "--", "true"], here)).code,
+    255,
+  );
+  const next = box.start([], here);
+  await next.waitFor("failed with exit code 1");
+  writeTree(box.src, { in: "good again" });
+  assert.equal(
+    (await box.ok(["run", "--actions", "--", "cat", "out"], here)).stdout,
+    "good again\n",
+  );
+  await next.waitFor("succeeded again");
+});
+
+Deno.test("a synced file that a command rewrites is put back after it, and an action's is no cause to run for ever", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  const here = { cwd: box.src };
+  writeTree(box.src, { lock: "ours" });
+  const remote = "echo >>../runs; echo built $$ >lock";
+  await start(box, { mode: "push", actions: { onSyncDidFinish: { remote } } });
+  await box.ok(["flush", "--actions"]);
+  for (let round = 0; round < 3; round++) {
+    const before = trashed(dev1).length;
+    const script = `echo run ${round} >lock; sleep ${
+      round === 2 ? 11 : 0
+    }; cat lock`;
+    assert.equal(
+      (await box.ok(["run", "-c", script], here)).stdout,
+      `run ${round}\n`,
+    );
+    await until(() => trashed(dev1).length > before);
+    await box.ok(["flush", "--actions"]);
+  }
+  assert.equal(Deno.readTextFileSync(dev1.path("runs")), "\n\n");
+  assert.equal(Deno.readTextFileSync(dev1.path("app/lock")), "ours");
+});

@@ -36,7 +36,7 @@ Deno.test("deleted copies are kept apart from the trash for a day, and can be li
   const listed = async () =>
     (await box.ok(["trash", "list", "--deleted", "--json", ...PAIR])).stdout;
   const kept = lines(await listed());
-  assert.deepEqual(kept.map(({ path }) => path), ["dir/a", "dir/b"]);
+  assert.deepEqual(kept.map(({ path }) => path).sort(), ["dir/a", "dir/b"]);
   assert.match(
     (await box.run(["trash", "restore", "dir", ...PAIR])).stderr,
     /add --deleted/,

@@ -6,6 +6,7 @@ import {
   assertSameTree,
   handToNobody,
   listTree,
+  manyFiles,
   randomBytes,
   Sandbox,
   testNeeding,
@@ -42,7 +43,7 @@ testNeeding(
       const { code, output } = await box.run(["once", ...PAIR]);
       assert.match(
         output,
-        /^dev1:app: error: data\/db\/\d is not synced: permission denied[^\n]*\n$/,
+        /^dev1:app: error: data\/db\/\d is not synced: it cannot be deleted at the destination: permission denied[^\n]*\n$/,
       );
       assert.deepEqual([code, trashed(dev1)], [1, []]);
     }
@@ -138,7 +139,7 @@ Deno.test("temporary files and growing logs hold up neither flush nor another fi
 Deno.test("once goes on through any number of drops while it gets further, and says so when it gives up", async () => {
   await using box = new Sandbox();
   const dev1 = await box.remote("dev1", { relay: true });
-  writeTree(box.src, { big: randomBytes(40 << 20) });
+  writeTree(box.src, { big: randomBytes(40 << 20), a: "1", b: "1" });
   let cut = dev1.relay.after(5 << 20, "cut");
   const once = box.start(["once", ...PAIR]);
   for (let drops = 0; drops < 5; drops++) {
@@ -146,6 +147,7 @@ Deno.test("once goes on through any number of drops while it gets further, and s
     cut = dev1.relay.after(drops < 4 ? 5 << 20 : Infinity, "cut");
   }
   assert.equal((await once.wait()).code, 0, once.output);
+  assert.match(once.output, /synced 3 paths/);
   assertSameTree(box.src, dev1.path("app"));
 
   writeTree(box.src, { more: randomBytes(40 << 20, 2) });
@@ -173,4 +175,46 @@ Deno.test("a file that is being sent counts once in the progress, however often 
     ]);
   }
   assert(!existsSync(dev1.path("app/big")));
+});
+
+Deno.test("flush fails, and does not wait, while a guard holds the destination", async () => {
+  await using box = new Sandbox();
+  writeTree(box.src, manyFiles("d", 30));
+  const client = box.start(["./src", "./copy"]);
+  await client.waitFor("watching");
+  const assertFails = async (reason) => {
+    await client.waitFor(reason);
+    const { code, stderr } = await box.run(["flush", "--all"]);
+    assert.equal(code, 1);
+    assert.match(stderr, reason);
+  };
+  Deno.renameSync(box.src, box.path("away"));
+  await assertFails(/is gone/);
+  Deno.mkdirSync(box.src);
+  await assertFails(/is empty, and not the folder/);
+  Deno.renameSync(box.path("away"), box.src);
+  await until(async () => (await box.run(["flush", "--all"])).code === 0);
+  writeTree(box.path("other"), { theirs: "1" });
+  Deno.renameSync(box.path("copy"), box.path("old"));
+  Deno.renameSync(box.path("other"), box.path("copy"));
+  writeTree(box.src, { saved: "1" });
+  await assertFails(/was replaced/);
+});
+
+Deno.test("a stray whose path is too long is an error, not a folder that was deleted here", async () => {
+  await using box = new Sandbox();
+  writeTree(box.src, { a: "1" });
+  await box.ok(["once", "./src", "./copy"]);
+  const sh = (script) => box.ok(["-c", script], { program: "bash" });
+  await sh(
+    "cd copy; n=$(printf %0200d 1); for i in $(seq 24); do mkdir $n; cd $n; done",
+  );
+  const { code, output } = await box.run(["once", "./src", "./copy"]);
+  await sh("rm -rf copy");
+  assert.equal(code, 1, output);
+  assert.match(
+    output,
+    /cannot be deleted at the destination: the name is too long/,
+  );
+  assert.doesNotMatch(output, /deleted here/);
 });

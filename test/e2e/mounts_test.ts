@@ -232,3 +232,52 @@ testNeeding(
     assert.doesNotMatch(client.output, /not synced/);
   },
 );
+
+testNeeding(
+  MOUNTS,
+  "a run with -D or an exclusion does not lift the guards of an unmounted disk",
+  async () => {
+    for (
+      const [place, flag] of [["src", "-D"], ["src/data", "-D"], [
+        "src/data",
+        "--exclude=data",
+      ]]
+    ) {
+      await using box = new Sandbox();
+      writeTree(box.root, { ...manyFiles("disk", 40), [`${place}/`]: {} });
+      await withMounts(
+        box,
+        `mount --bind disk ${place}; sicksync once ./src ./copy`,
+      );
+      const before = readFiles(box.path("copy"));
+      await box.ok(["once", flag, ...PAIR]);
+      assert.equal(
+        (await box.run(["once", ...PAIR])).code,
+        3,
+        `${place} ${flag}`,
+      );
+      assert.deepEqual(readFiles(box.path("copy")), before);
+      await box.ok(["once", "--yes", ...PAIR]);
+      assert.deepEqual(readFiles(box.path("copy")), {});
+    }
+  },
+);
+
+testNeeding(
+  MOUNTS,
+  "a mirror does not empty a disk that is mounted at the destination",
+  async () => {
+    await using box = new Sandbox();
+    writeTree(box.root, { "src/a": "1", "disk/db": "theirs" });
+    await box.ok(["once", ...PAIR]);
+    const { output } = await withMounts(
+      box,
+      "mkdir copy/mnt; mount --bind disk copy/mnt; sicksync once ./src ./copy || echo exit $?",
+    );
+    assert.match(
+      output,
+      /mnt is not synced: it cannot be deleted.*mount point[^]*exit 1/,
+    );
+    assert.deepEqual(readFiles(box.path("disk")), { db: "theirs" });
+  },
+);

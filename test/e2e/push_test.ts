@@ -327,11 +327,55 @@ Deno.test("a kept file can be restored over the source's, and the trash emptied"
   await box.ok(["once", ...pair]);
   writeTree(box.path("copy"), { a: "the fix" });
   await box.ok(["once", ...pair]);
-  await box.ok(["trash", "restore", "--overwrite", "a", ...pair]);
+  writeTree(box.src, { a: "unsent work" });
+  const restored = await box.ok([
+    "trash",
+    "restore",
+    "--overwrite",
+    "a",
+    ...pair,
+  ]);
   assert.deepEqual(readFiles(box.src), { a: "the fix" });
+  const [, keptAt] = /that it replaced is now (.*)/.exec(restored.stdout);
+  assert.equal(Deno.readTextFileSync(keptAt), "unsent work");
+  Deno.removeSync(keptAt);
   assert.match(
     (await box.ok(["trash", "empty", ...pair])).stdout,
     /dropped 1 file \(7 B\)/,
   );
   assert.deepEqual(trashed(box), []);
 });
+
+Deno.test("the temporary file of an edit to an ignored file does not leave", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  writeTree(box.src, { ".gitignore": ".env\n", ".env": "secret" });
+  await watching(box, PUSH);
+  for (const name of ["sedLdffuI", ".env.tmp.412", ".env.3141592653"]) {
+    writeTree(box.src, { [name]: "secret", [`after ${name}!`]: "1" });
+    await untilText(dev1.path("app", `after ${name}!`), "1");
+    Deno.renameSync(`${box.src}/${name}`, `${box.src}/.env`);
+  }
+  writeTree(box.src, { "stays.tmp": "1" });
+  await flush(box);
+  assert.deepEqual(trashed(dev1, "deleted"), []);
+  assert.equal(existsSync(dev1.path("app/stays.tmp")), true);
+});
+
+testNeeding(
+  ["root"],
+  "a mode that the login may not set is named once",
+  async () => {
+    await using box = new Sandbox();
+    const dev1 = await box.remote("dev1", { nonRoot: true });
+    writeTree(box.src, { "run.sh": "1" });
+    await box.ok(["once", ...PUSH]);
+    Deno.chownSync(dev1.path("app/run.sh"), 0, 0);
+    Deno.chmodSync(`${box.src}/run.sh`, 0o755);
+    assert.match(
+      (await box.ok(["once", ...PUSH])).output,
+      /may not change the mode of run\.sh/,
+    );
+    assert.doesNotMatch((await box.ok(["once", ...PUSH])).output, /mode/);
+  },
+);

@@ -105,11 +105,12 @@ for (const isRunning of [true, false]) {
         await until(() => sleepers(dev1) === 0);
       }
       await box.ok(["run", "-c", "sleep 603 & sleep 0.1"], here);
-      await box.ok([
+      const piped = await box.ok([
         "-c",
         '"$0" run -c "sleep 604 & yes" | head -n 1',
         testedBuild().path,
       ], { ...here, program: "sh" });
+      assert.equal(piped.output, "y\n");
       await until(() => sleepers(dev1) === 0);
     },
   );

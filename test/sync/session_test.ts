@@ -55,6 +55,7 @@ class World {
       isInPlace: () => false,
       heldFor: () => 0,
       beforeDeleting: () => Promise.resolve(),
+      isInUse: () => false,
       confirmed() {},
       tell: (type, message) => type === "error" && this.errors.push(message),
       landed: () => session.pending === 0 && this.#unconfirmed.clear(),
