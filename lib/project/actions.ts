@@ -153,6 +153,7 @@ export class Actions {
   async #run(stage: Stage): Promise<void> {
     const changed = [...this.#changed.keys()];
     this.#changed.clear();
+    this.#stream.noteRun();
     this.#isRunning = true;
     this.#nextFailure = null;
     try {

@@ -2,6 +2,8 @@ import type { ChangeKind } from "./events.ts";
 
 /** Files that land with shorter pauses than this between them are one piece of work. */
 const GAP_MS = 400;
+/** So many files may be logs, or a person's. */
+const FEW_PATHS = 10;
 /** One that never ends is cut into such lengths. */
 const MAX_MS = 30_000;
 
@@ -32,6 +34,11 @@ export class ChangeStream {
   noteBatchLanded(): void {
     if (this.#hasGrown) this.#batches++;
     this.#hasGrown = false;
+  }
+
+  /** A piece of work has had its run. If the same files change again, that is another. */
+  noteRun(): void {
+    if (this.#paths.size > FEW_PATHS) this.#lastAt = -Infinity;
   }
 
   get #endsAt(): number {

@@ -69,7 +69,12 @@ export class Arrivals {
     for (const path of paths) {
       if (slices.due()) await slices.pause();
       const stat = statOf(path);
-      if (stat) moved.set(path, { inode: stat.ino, mtime: stat.mtime });
+      if (stat) {
+        moved.set(path, {
+          inode: stat.ino,
+          mtime: stat.mtime + stat.mtimeNanos % 1e6 / 1e6,
+        });
+      }
     }
     for (const [path, { inode, mtime }] of oldestFirst(moved)) {
       if (slices.due()) await slices.pause();

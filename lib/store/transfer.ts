@@ -7,6 +7,7 @@ import {
   sameBytes,
   shortHash,
 } from "../tree/content_hash.ts";
+import { ifPermitted } from "../system/file_errors.ts";
 import { parentOf, under } from "../tree/paths.ts";
 import { FileReader } from "../tree/file_reader.ts";
 import { stampOfText } from "../tree/stamp.ts";

@@ -17,6 +17,7 @@ export interface Stat {
   ctime: number;
   /** The part of ctime below a second. */
   ctimeNanos: number;
+  mtimeNanos: number;
   /** 0 where the file system keeps none. */
   birthtime: number;
   ino: number;
@@ -108,6 +109,7 @@ function linux(): NativeStat {
       mtime: milliseconds(28),
       ctime: milliseconds(24),
       ctimeNanos: unsigned[26],
+      mtimeNanos: unsigned[30],
       birthtime: unsigned[0] & BTIME ? milliseconds(20) : 0,
       ino: inode(8),
       dev: unsigned[34] << 20 | unsigned[35],
@@ -145,6 +147,7 @@ function darwin(): NativeStat {
       mtime: milliseconds(12),
       ctime: milliseconds(16),
       ctimeNanos: unsigned[18],
+      mtimeNanos: unsigned[14],
       birthtime: milliseconds(20),
       ino: inode(2),
       dev: signed[0],

@@ -40,6 +40,7 @@ function runtimeStat(path: string, follow: boolean): Stat | null {
     // The runtime cuts ctime to the second. A write in that second is the best guess at the rest.
     ctime: mtime >= ctime && mtime < ctime + 1000 ? mtime : ctime,
     ctimeNanos: 0,
+    mtimeNanos: 0,
     birthtime: info.birthtime?.getTime() ?? 0,
     ino: info.ino ?? 0,
     dev: info.dev,
