@@ -27,6 +27,8 @@ export interface CompareOptions {
   acceptsLosses?: boolean;
   /** Paths that were sent on a connection that broke, so that they may be there without a baseline. */
   unconfirmed?: ReadonlySet<string>;
+  /** Whether a path has work of its own by now, so that what is found there would be of no use. */
+  isOvertaken?(path: string): boolean;
   signal: AbortSignal;
 }
 
@@ -116,6 +118,9 @@ class Comparison {
   #judge(path: string, entry: Entry | undefined, found: Found | null): void {
     const { source, options: { checksum } } = this;
     if (source.problems.has(path)) return;
+    if (!entry && this.options.isOvertaken?.(path)) {
+      return void this.#plan.unfinished.push(path);
+    }
     if (found && this.#isHeld(path, entry, found)) {
       return void this.#plan.errors.push({
         path,

@@ -392,7 +392,11 @@ export class Session {
     if (!round) return false;
     work.moves.forgetOrigins(isDue);
     this.#next = null;
-    const options = { strays: round.strays, findMoves: round.paths[0] === "" };
+    const options = {
+      strays: round.strays,
+      findMoves: round.paths[0] === "",
+      isOvertaken: (path: string) => work.isOvertaken(path),
+    };
     this.#follow(this.#compare(round, options), (plan) => this.#adopt(plan));
     return false;
   }

@@ -145,6 +145,11 @@ export class Work {
     for (const path of this.backlog.newFolders()) unsettled.add(path);
   }
 
+  isOvertaken(path: string): boolean {
+    return this.#unsettled !== null &&
+      topmostIn(this.#unsettled, path) !== undefined;
+  }
+
   /**
    * Turns a plan into tasks. What it says of a path that has changed since is dropped, as that change has work of
    * its own. Returns those paths: their work has to be done before the round's barrier.

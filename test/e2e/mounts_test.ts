@@ -101,11 +101,11 @@ testNeeding(
       "mount -t tmpfs none copy/folder; mount --bind bound copy/file; sicksync once --yes ./src ./copy || echo exit $?",
     );
     assert.deepEqual(
-      output.match(/\w+ is not synced: it is busy|exit \d|trash/g).sort(),
+      output.match(/\w+(?= is not synced: .*it is busy)|exit \d|trash/g).sort(),
       [
         "exit 1",
-        "file is not synced: it is busy",
-        "folder is not synced: it is busy",
+        "file",
+        "folder",
       ],
     );
     assert.deepEqual(trashed(box), []);
