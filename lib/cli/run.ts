@@ -50,7 +50,9 @@ async function runEverywhere(
       }
       streams.skip();
       complain(
-        `${target} is not up to date, so the command was not run there.`,
+        `${target} is not up to date${
+          options.actions ? " or not built" : ""
+        }, so the command was not run there.`,
       );
     } catch (error) {
       if (!isOver) complain(`${target}: ${describeError(error)}`);

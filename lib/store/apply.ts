@@ -119,7 +119,13 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
       decision.do === "copy" ? null : stat,
     )
     : oldMode & PERMISSIONS;
-  if ((oldMode & PERMISSIONS) !== mode) {
+  const former = batch.recordAt(path);
+  // A run that deletes nothing goes on when a disk has gone. Its copy keeps its mode, and the next run must still notice.
+  const held = !batch.site.policy.deletes && former?.kind === "folder" &&
+      former.stamp !== UNKNOWN && former.boundary !== folder.boundary
+    ? former
+    : null;
+  if (!held && (oldMode & PERMISSIONS) !== mode) {
     // A setgid bit that the folder inherited is the destination's own arrangement.
     const setMode = (): void =>
       Deno.chmodSync(absolute, mode | oldMode & 0o2000);
@@ -128,13 +134,7 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     stat = statOf(absolute);
   }
   const seal = stat ? sealOf(stat) : 0;
-  const former = batch.recordAt(path);
-  // A run that deletes nothing is not held when a disk goes. The next one that does delete must still notice.
-  const { identity, boundary } =
-    !batch.site.policy.deletes && former?.kind === "folder" &&
-      former.stamp !== UNKNOWN && former.boundary !== folder.boundary
-      ? former
-      : folder;
+  const { identity, boundary } = held ?? folder;
   ledger.put(
     folders.claim(parentOf(path)),
     path,

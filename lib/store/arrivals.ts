@@ -113,15 +113,19 @@ export class Arrivals {
  * Call as a command starts in a root, and dispose of the result when it has ended. A file that lands meanwhile may
  * be read in its old version, and still end up older than the outputs. So it is stamped again at the end.
  */
-export function beginBuild(root: string): Disposable {
+export function beginBuild(root: string): Disposable & { stamp(): void } {
   const build = { root, landed: new Map() as Landed };
   running.add(build);
+  const stamp = (): void => {
+    for (const [absolute, { inode }] of oldestFirst(build.landed)) {
+      stampAgain(absolute, inode);
+    }
+  };
   return {
+    stamp,
     [Symbol.dispose](): void {
       running.delete(build);
-      for (const [absolute, { inode }] of oldestFirst(build.landed)) {
-        stampAgain(absolute, inode);
-      }
+      stamp();
     },
   };
 }

@@ -21,7 +21,7 @@ import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Applied, Args, Result } from "../wire/methods.ts";
 import { hasAcl, type Owner } from "./attributes.ts";
-import { assertNoCollision } from "./collisions.ts";
+import { assertNoCollision, CollisionError } from "./collisions.ts";
 import type { DeletedFiles } from "./deleted.ts";
 import { Draft } from "./draft.ts";
 import { Folders, NotAFolderError, type OpenFolder } from "./folders.ts";
@@ -40,6 +40,8 @@ import type { Trash } from "./trash.ts";
 const EXAMPLES = 5;
 /** A batch of no more operations is someone saving, as opposed to a copy in bulk. */
 const MAX_SAVES = 64;
+/** Reading a larger file would hold up other saves. */
+const MAX_REREAD_BYTES = 16 << 20;
 
 const processPrefix = TEMPORARY_PREFIX + crypto.randomUUID().slice(0, 8);
 let lastTemporary = 0;
@@ -175,6 +177,24 @@ export class Batch {
     return decide(baseline, here, there, policy);
   }
 
+  /**
+   * The last check before one of our own copies, which lies at `absolute`, is destroyed. An edit that keeps size and
+   * time, made in the instant between a rename and a stat, shows in nothing but the content.
+   */
+  async hidesEdit(
+    path: string,
+    absolute: string,
+    stat: Stat,
+  ): Promise<boolean> {
+    const record = this.recordAt(path);
+    if (
+      record?.kind !== "file" || record.hash === UNKNOWN ||
+      stat.size > MAX_REREAD_BYTES
+    ) return false;
+    const hash = await readHash(absolute, stat, this.slices);
+    return hash !== UNKNOWN && hash !== record.hash;
+  }
+
   /** What was only adopted equals what the source had, and is kept without a word. */
   noteTrashed(path: string, owner: Ownership): void {
     if (owner !== "theirs") return;
@@ -211,7 +231,11 @@ export function inBatch<Item>(
           // The entry or its folder has gone since it was looked at.
           const isOvertaken = error instanceof NotAFolderError ||
             error instanceof Error && errorCode(error.cause) === "ENOENT";
-          const result = isOvertaken ? "unsure" : "failed";
+          const result = isOvertaken
+            ? "unsure"
+            : error instanceof CollisionError
+            ? "collision"
+            : "failed";
           exceptions.push({ index, result, message });
         }
       }

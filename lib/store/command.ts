@@ -94,7 +94,7 @@ export class Command {
       (login === null ? null : environmentOf(login)) ?? Deno.env.toObject(),
     );
     const pipe = terminal ? "null" : "piped";
-    resources.use(beginBuild(root));
+    const build = resources.use(beginBuild(root));
     const child = this.#child = new Deno.Command("/bin/sh", {
       args: [
         "-c",
@@ -110,12 +110,13 @@ export class Command {
       detached: true,
     }).spawn();
     this.#input = terminal ? null : child.stdin.getWriter();
-    this.ended = this.#supervise(child, resources.move());
+    this.ended = this.#supervise(child, resources.move(), build.stamp);
   }
 
   async #supervise(
     child: Deno.ChildProcess,
     owned: DisposableStack,
+    stampArrivals: () => void,
   ): Promise<void> {
     using _resources = owned;
     const { signal } = this;
@@ -128,8 +129,13 @@ export class Command {
     const killing = sleep(Infinity, signal).catch(() => this.#kill(child.pid));
     const { code } = await child.status;
     this.#hasExited = true;
-    // As at the end of a login. What was started with nohup or setsid is meant to stay.
-    signalSession(child.pid, "SIGHUP");
+    // The next command may come before the last of this one has been killed.
+    if (signal.aborted) stampArrivals();
+    // As at the end of a login. What was started with nohup or setsid is meant to stay, and gets time to say so.
+    if (signalSession(child.pid, "SIGCONT")) {
+      await sleep(DRAIN_MS);
+      signalSession(child.pid, "SIGHUP");
+    }
     // With room for all that the pipes hold, the command's own last output does not wait for the reader.
     this.#room += PIPE_BYTES;
     this.#changed.notify();

@@ -66,7 +66,9 @@ export async function displace(
   const isAsDecided = isSameVersion(taken, old) && !isOpen &&
     (kept?.as === "link" ||
       before !== null && stampOf(before) === stampOf(old));
-  const owner = isAsDecided ? job.owner : "theirs";
+  const isEdited = !isAsDecided ||
+    job.owner === "ours" && await batch.hidesEdit(path, aside, taken);
+  const owner = isEdited ? "theirs" : job.owner;
   const isKept = isAsDecided || kept?.as === "room" ||
     kept?.as === "link" && taken.ino === old.ino;
   let storedAt = kept && isKept ? kept.storedAt : null;

@@ -32,6 +32,9 @@ export async function overwrite(
   using file = openToWrite(target, old);
   const opened = statOf(target);
   if (file.statSync().ino !== old.ino && old.ino < 2 ** 32) return false;
+  if (owner === "ours" && await batch.hidesEdit(path, target, old)) {
+    owner = "theirs";
+  }
   const storedAt = owner === "ours"
     ? null
     : await intoTrash(batch, path, old, (to) => copyEntry(target, to, old));

@@ -1,6 +1,7 @@
 import { MovedOnError } from "../source/reader.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import type { Entry, Leaf, Weight } from "../tree/entry.ts";
+import { hasTwin } from "../tree/twins.ts";
 import { BLOCK_BYTES, borrow, giveBack } from "../wire/buffer_pool.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
@@ -298,12 +299,17 @@ export class Sender {
       const { result, message } = byIndex.get(index) ??
         { result: "done", message: "" };
       if (madeParents) work.checks.add("", number);
-      if (result === "failed" || result === "unsure") {
+      if (
+        result === "failed" || result === "unsure" || result === "collision"
+      ) {
         // A move is only a short cut, and a comparison follows it anyway.
         if (job.do === "move") continue;
         const cause = (job.do === "remove" && message ? NOT_DELETED : "") +
           (message || IN_THE_WAY);
-        work.fail(task, cause, result === "unsure" ? "race" : "error");
+        // After a rename that changes only the case, the old spelling is on its way out.
+        const isRace = result === "unsure" ||
+          result === "collision" && !hasTwin(this.source.tree, path);
+        work.fail(task, cause, isRace ? "race" : "error");
         continue;
       }
       const isFolder = this.source.tree.at(path)?.kind === "folder";

@@ -68,6 +68,7 @@ export type SentVersion = v.InferOutput<
 
 /**
  * `done`: changed. `same`: nothing that users would notice changed. `existed`: the folder was there.
+ * `collision`: another spelling of the name is there.
  * `other mode`: the content is right, but the login may not set the mode.
  * `unsure`: things are not as the sender believes, and it should compare. `failed`: see the message.
  */
@@ -77,6 +78,7 @@ const Result = v.picklist([
   "other mode",
   "existed",
   "unsure",
+  "collision",
   "failed",
 ]);
 export type Result = v.InferOutput<typeof Result>;

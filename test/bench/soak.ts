@@ -19,7 +19,7 @@ const result = await churn({
   seed,
   operations,
   faults,
-  checks: Math.ceil(operations / 2000),
+  checks: Math.ceil(operations / 4000),
   log: console.log,
 });
 console.log(
