@@ -35,5 +35,8 @@ export function reportPlan(
   for (const { path, cause } of plan.errors) {
     report({ type: "error", target, message: `${path || "."}: ${cause}` });
   }
+  if (purpose === "dry run" && plan.errors.some(({ isGuard }) => isGuard)) {
+    return Exit.refused;
+  }
   return isWell ? Exit.ok : Exit.unsynced;
 }

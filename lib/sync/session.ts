@@ -1,4 +1,3 @@
-import { sweepInterval } from "../source/source.ts";
 import type { Condition } from "../system/condition.ts";
 import { nextTurn } from "../system/slices.ts";
 import type { Change } from "../tree/entry.ts";
@@ -9,10 +8,12 @@ import type { Round } from "./checks.ts";
 import { compare, type CompareOptions } from "./compare.ts";
 import type { Policy } from "./decide.ts";
 import type { Plan } from "./plan.ts";
+import { type Left, leftOf, progressOf } from "./progress.ts";
 import type { ChangeKind, Progress } from "./reports.ts";
 import type { Setback } from "./retries.ts";
 import { OPERATIONS_A_BATCH, Sender } from "./sender.ts";
 import type { SourceView } from "./source_view.ts";
+import { Surveys } from "./surveys.ts";
 import type { Tally } from "./tally.ts";
 import { anyUpTo, drain } from "./task.ts";
 import { Work } from "./work.ts";
@@ -23,8 +24,6 @@ import { Work } from "./work.ts";
  */
 const REMOVAL_REST_MS = 100;
 const MAX_REMOVAL_WAIT_MS = 5000;
-/** Nothing watches the destination, so it is compared now and then. */
-const MIN_SURVEY_INTERVAL_MS = 10_000;
 
 export interface SessionHost {
   policy: Policy;
@@ -63,9 +62,7 @@ export class Session {
   #tidy: { number: number; isUnderWay: boolean } | null = null;
   #rules: "unread" | "being read" | "read" = "unread";
   #collectUntil = 0;
-  #surveyAt = Infinity;
-  /** The number of the last comparison that came of `#surveyAt`. */
-  #surveyNumber = -1;
+  readonly #surveys = new Surveys();
 
   constructor(
     private readonly source: SourceView,
@@ -100,7 +97,9 @@ export class Session {
       confirmed: ({ path, bytes, number }, change) => {
         const tally = change ? this.#barriers.open() : this.#barriers.tally;
         tally?.add(path, change, bytes, now());
-        if (change) host.confirmed(path, change, number === this.#surveyNumber);
+        if (change) {
+          host.confirmed(path, change, number === this.#surveys.number);
+        }
       },
       keptMode: (path) => this.#barriers.open().keptModes.add(path),
       trashed: (...news) => this.#barriers.open().addTrashed(...news),
@@ -121,14 +120,8 @@ export class Session {
       compared.filter((path) => path !== "").length;
   }
 
-  get #left(): { entries: number; bytes: number; arrived: number } {
-    const { backlog: { weight }, removals } = this.#work;
-    const sent = this.#sender.weight;
-    return {
-      entries: weight.entries + removals.size + sent.entries,
-      bytes: weight.bytes + sent.bytes,
-      arrived: sent.arrived,
-    };
+  get #left(): Left {
+    return leftOf(this.#work, this.#sender);
   }
 
   /** A measure of what is still to be sent. It falls with any progress that a new connection would keep. */
@@ -158,19 +151,8 @@ export class Session {
     return this.#work.retries.worst;
   }
 
-  /** Totals are what is done and what is left, so nothing can be counted twice. */
   get progress(): Progress | null {
-    const { tally } = this.#barriers;
-    const left = this.#left;
-    if (!tally || tally.confirmed + left.entries === 0) return null;
-    return {
-      work: "sync",
-      files: tally.confirmed,
-      totalFiles: tally.confirmed + left.entries,
-      bytes: tally.bytes + left.arrived,
-      totalBytes: tally.bytes + left.bytes,
-      startedAt: tally.startedAt,
-    };
+    return progressOf(this.tally, this.#left);
   }
 
   note(change: Change | null): void {
@@ -194,11 +176,7 @@ export class Session {
 
   /** A command may have changed synced files. Where looking costs next to nothing, that does not wait. */
   noteCommandEnded(): void {
-    if (this.#surveyInterval === MIN_SURVEY_INTERVAL_MS) this.#survey();
-  }
-
-  get #surveyInterval(): number {
-    return sweepInterval(this.source.tree.size, MIN_SURVEY_INTERVAL_MS);
+    if (this.#surveys.isCheap) this.#survey();
   }
 
   /**
@@ -260,8 +238,8 @@ export class Session {
         channel.hasRoom(false) ? backlog.take(mayPass) : backlog.takeUrgent(),
       );
     }
-    if (now >= this.#surveyAt) {
-      if (host.isInUse()) this.#surveyAt = now + MIN_SURVEY_INTERVAL_MS;
+    if (now >= this.#surveys.dueAt) {
+      if (host.isInUse()) this.#surveys.postpone(now);
       else this.#survey();
     }
     retries.conclude(now, (number) => this.#hasWorkUpTo(number));
@@ -276,14 +254,14 @@ export class Session {
     if (hasSent || this.#canSend()) return 0;
     return Math.max(
       1,
-      Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveyAt) - now,
+      Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveys.dueAt) -
+        now,
     );
   }
 
   #survey(): void {
-    this.#surveyAt = Infinity;
     this.compareAll(false);
-    this.#surveyNumber = this.#work.latest;
+    this.#surveys.noteBegun(this.#work.latest);
   }
 
   /** Saves go ahead of other work, but not without end, or churn that fills the link would hold every barrier. */
@@ -440,7 +418,7 @@ export class Session {
       for (const path of plan.keptFolders) keptFolders.add(path);
     }
     if (round.paths[0] !== "") return;
-    this.#surveyAt = this.host.now() + this.#surveyInterval;
+    this.#surveys.noteDone(this.host.now(), this.source.tree.size);
     this.#tidy = {
       number: Math.min(number, this.#tidy?.number ?? number),
       isUnderWay: false,

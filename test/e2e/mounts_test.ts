@@ -250,12 +250,20 @@ testNeeding(
         `mount --bind disk ${place}; sicksync once ./src ./copy`,
       );
       const before = readFiles(box.path("copy"));
+      Deno.chmodSync(box.path(place), 0o777);
       await box.ok(["once", flag, ...PAIR]);
+      assert.notEqual(
+        Deno.statSync(box.path(place.replace("src", "copy"))).mode & 0o777,
+        0o777,
+      );
       assert.equal(
         (await box.run(["once", ...PAIR])).code,
         3,
         `${place} ${flag}`,
       );
+      if (place !== "src") {
+        assert.equal((await box.run(["once", "-n", ...PAIR])).code, 3);
+      }
       assert.deepEqual(readFiles(box.path("copy")), before);
       await box.ok(["once", "--yes", ...PAIR]);
       assert.deepEqual(readFiles(box.path("copy")), {});

@@ -11,6 +11,9 @@ import {
   untilSameTree,
   writeTree,
 } from "../support/mod.ts";
+import { Ledger } from "../../lib/store/ledger.ts";
+import { sealOf } from "../../lib/tree/stamp.ts";
+import { statOf } from "../../lib/tree/stat.ts";
 import { trashed } from "../support/kept.ts";
 import { untilText, writeConfig } from "../support/projects.ts";
 import { flush, untilState, watching } from "../support/status.ts";
@@ -215,4 +218,31 @@ Deno.test("a root that was replaced is said to be, even by a copy of itself", as
   const { code, output } = await box.run(ONCE);
   assert.match(output, /copy was replaced by another folder/);
   assert.equal(code, 3);
+});
+
+Deno.test("an edit that a seal hides is kept all the same", async () => {
+  await using box = new Sandbox();
+  const names = ["deleted", "in place", "replaced"];
+  const all = (text) => Object.fromEntries(names.map((name) => [name, text]));
+  writeTree(box.src, all("ours"));
+  await box.ok(ONCE);
+  writeTree(box.path("copy"), all("edit"));
+  // As if each edit had come between the rename and the stat that seals it.
+  const ledgers = `${box.home}/.sicksync/ledgers`;
+  const [{ name: key }] = Deno.readDirSync(ledgers);
+  using ledger = new Ledger(`${ledgers}/${key}`, new AbortController().signal);
+  await ledger.update(() => {
+    for (const name of names) {
+      const seal = sealOf(statOf(box.path("copy", name)));
+      ledger.put(ledger.root, name, {
+        ...ledger.root.children.get(name),
+        seal,
+      });
+    }
+  });
+  assert.match((await box.ok(ONCE)).output, /up to date/);
+  writeTree(box.src, all("a new version"));
+  Deno.removeSync(`${box.src}/deleted`);
+  await box.ok([...ONCE, "--in-place", "in place"]);
+  assert.deepEqual(trashed(box), names.map((name) => `${name}: edit`));
 });

@@ -8,7 +8,7 @@ import {
   until,
   writeTree,
 } from "../support/mod.ts";
-import { setUpProjects, writeConfig } from "../support/projects.ts";
+import { setUpProjects, untilText, writeConfig } from "../support/projects.ts";
 import { Terminal } from "../support/terminal.ts";
 
 async function project(box, isRunning, options = {}) {
@@ -224,4 +224,16 @@ Deno.test("run works under --all, and a project called run is still started by t
   await alone.stop();
   await box.start(["--all"]).waitFor("web-copy: watching");
   assert.equal((await box.ok(["run", "web", "--", "cat", "a"])).stdout, "web");
+});
+
+Deno.test("what a command starts last with nohup stays", async () => {
+  await using box = new Sandbox();
+  const { dev1, here } = await project(box, true);
+  await box.ok([
+    "run",
+    "-c",
+    "nohup sh -c 'until [ -e ../go ]; do sleep 0.05; done; echo 1 >../alive' >/dev/null 2>&1 &",
+  ], here);
+  writeTree(dev1.home, { go: "" });
+  await untilText(dev1.path("alive"), "1\n");
 });
