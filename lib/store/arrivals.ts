@@ -15,6 +15,7 @@ type Landed = Map<string, { inode: number; mtime: number }>;
 /** For each command that runs in this process: its root, and what has landed there since it began. */
 const running = new Set<{ root: string; landed: Landed }>();
 let lastStamp = 0;
+let lastBuildEnd = 0;
 
 /** A time that is later than that of any file written so far, though those have fractions of a millisecond. */
 export function arrivalTime(): number {
@@ -54,8 +55,10 @@ export class Arrivals {
     [this.#wave, this.#landed, this.#newest] = [wave, new Map(), -Infinity];
   }
 
-  /** Call when a file has been stamped with its time of arrival. */
-  note(absolute: string, inode: number, mtime: number): void {
+  /** Call when a file that was given the time `stamp` is in place. `mtime` is the source's. */
+  note(absolute: string, inode: number, stamp: number, mtime: number): void {
+    // A build has ended while it was on its way, too early to hear of it.
+    if (lastBuildEnd > stamp) stampAgain(absolute, inode);
     this.#landed.delete(absolute);
     this.#landed.set(absolute, { inode, mtime });
     this.#isInOrder &&= mtime >= this.#newest;
@@ -125,6 +128,7 @@ export function beginBuild(root: string): Disposable & { stamp(): void } {
     stamp,
     [Symbol.dispose](): void {
       running.delete(build);
+      lastBuildEnd = arrivalTime();
       stamp();
     },
   };

@@ -92,7 +92,7 @@ function landed(
   const stat = statOf(target);
   recordLanded(batch, incoming, isWritten, mtime, stat);
   if (isStamped && stat?.kind === "file") {
-    batch.site.arrivals.note(target, stat.ino, incoming.mtime);
+    batch.site.arrivals.note(target, stat.ino, mtime, incoming.mtime);
   }
   return "done";
 }
