@@ -36,6 +36,12 @@ export async function displace(
   const isWanted = job.owner !== "ours" && old.kind !== "special";
   // Kept beforehand, so that a crash at no moment leaves someone's file under a temporary name alone.
   const kept = isWanted ? await keep(batch, path, old) : null;
+  const hidesEditAt = async (at: string): Promise<boolean> =>
+    job.owner === "ours" && await batch.hidesEdit(path, at, old);
+  // Reading is slow on a network's or a user's file system, where the temporary name would show meanwhile.
+  const wasEdited = batch.site.root.fileSystem === "other"
+    ? await hidesEditAt(target)
+    : null;
   let aside: string | null;
   let before: Stat | null;
   try {
@@ -66,8 +72,7 @@ export async function displace(
   const isAsDecided = isSameVersion(taken, old) && !isOpen &&
     (kept?.as === "link" ||
       before !== null && stampOf(before) === stampOf(old));
-  const isEdited = !isAsDecided ||
-    job.owner === "ours" && await batch.hidesEdit(path, aside, taken);
+  const isEdited = !isAsDecided || (wasEdited ?? await hidesEditAt(aside));
   const owner = isEdited ? "theirs" : job.owner;
   const isKept = isAsDecided || kept?.as === "room" ||
     kept?.as === "link" && taken.ino === old.ino;
@@ -81,8 +86,9 @@ export async function displace(
     if (kept) trash.release(kept.storedAt);
     throw error;
   }
+  const isInReach = draft !== null || aside.startsWith(batch.site.staging);
   if (storedAt !== null) batch.noteTrashed(path, owner);
-  else if (job.isDeletion && taken.kind !== "special") {
+  else if (job.isDeletion && taken.kind !== "special" && isInReach) {
     storedAt = await deleted.take(aside, path, taken.size, batch.slices);
   }
   if (aside !== storedAt && statOf(aside)) Deno.removeSync(aside);

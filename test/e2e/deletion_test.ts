@@ -44,10 +44,14 @@ Deno.test("deleted copies are kept apart from the trash for a day, and can be li
   await box.ok(["trash", "restore", "--deleted", "dir", ...PAIR]);
   assert.deepEqual(readFiles(box.src), tree);
 
-  const lot = kept[0].storedAt.slice(0, -"/dir/a".length);
-  const yesterday = new Date(Date.now() - 25 * 3600_000).toISOString()
-    .replaceAll(":", "-");
-  Deno.renameSync(lot, lot.replace(kept[0].id, yesterday));
+  const lots = new Map(
+    kept.map(({ id, storedAt }) => [id, storedAt.slice(0, -"/dir/a".length)]),
+  );
+  for (const [at, [id, lot]] of [...lots].entries()) {
+    const yesterday = new Date(Date.now() - 25 * 3600_000 - at * 1000)
+      .toISOString().replaceAll(":", "-");
+    Deno.renameSync(lot, lot.replace(id, yesterday));
+  }
   remove(`${box.src}/stays`);
   await box.ok(["once", ...PAIR]);
   assert.deepEqual(trashed(dev1, "deleted"), ["stays: "]);

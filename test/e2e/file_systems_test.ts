@@ -126,7 +126,7 @@ testNeeding(
         { recursive: true },
       );
     }
-    await until(() => !copy().other);
+    await until(() => !Object.values(copy()).includes("other"));
     assert.deepEqual(copy(), { readme: "first", "dir/a": "first" });
   },
 );
