@@ -1,5 +1,9 @@
 import type { Entry } from "../control/registry.ts";
-import { describeAction, type ProjectStatus } from "../project/events.ts";
+import {
+  describeAction,
+  describeConflicts,
+  type ProjectStatus,
+} from "../project/events.ts";
 import type { FlushOptions } from "../project/project.ts";
 import { UserError } from "../system/errors.ts";
 import type { FlagTable } from "./command.ts";
@@ -40,7 +44,12 @@ function laggards(
 ): string[] {
   return (status?.destinations ?? [])
     .filter(({ target }) => on?.includes(target) ?? true)
-    .flatMap(({ target, state, pending, lastError, action }) => [
+    .map((destination) => ({
+      ...destination,
+      conflicts: describeConflicts(destination),
+    }))
+    .flatMap(({ target, state, pending, lastError, action, conflicts }) => [
+      ...conflicts ? [`${target} has ${conflicts}`] : [],
       ...state !== "watching" || pending > 0 || lastError
         ? [
           `${target} is ${state}${pending ? ` with ${pending} pending` : ""}${

@@ -16,6 +16,9 @@ export const COMMANDS: CommandTable = new Map<
   ["stop", async () => (await import("./stop.ts")).stop],
   ["logs", async () => (await import("./logs.ts")).logs],
   ["verify", async () => (await import("./verify.ts")).verify],
+  ["conflicts", async () => (await import("./conflicts.ts")).conflicts],
+  ["diff", async () => (await import("./diff.ts")).diff],
+  ["resolve", async () => (await import("./resolve.ts")).resolve],
   ["trash list", async () => (await import("./trash_list.ts")).trashList],
   [
     "trash restore",

@@ -24,11 +24,16 @@ function findCommand(args: string[]): { name: string | null; rest: string[] } {
     : { name: null, rest: args };
 }
 
-/** A project called `run` was started by that word before there was such a command, and still is. */
+/** A project of such a name was started by that word before there was a command, and still is. */
+const NEWER_COMMANDS = ["run", "conflicts", "diff", "resolve"];
+
 async function isAlias(
   { name, rest }: { name: string | null; rest: string[] },
 ): Promise<boolean> {
-  if (name !== "run" || rest.some((word) => /^(--$|--script|-c)/.test(word))) {
+  if (
+    name === null || !NEWER_COMMANDS.includes(name) ||
+    rest.some((word) => /^(--$|--script|-c|--keep)/.test(word))
+  ) {
     return false;
   }
   try {

@@ -27,6 +27,14 @@ const DIFFERENCES = {
   mode: "mode differs",
 } as const;
 
+const TO_PULL = {
+  missing: "missing here",
+  extra: "extra here",
+  content: "content differs here",
+  type: "type differs here",
+  mode: "mode differs here",
+} as const;
+
 function isTrouble(state: DestinationState | undefined): boolean {
   return state === "offline" || state === "halted";
 }
@@ -34,7 +42,8 @@ function isTrouble(state: DestinationState | undefined): boolean {
 /** Whether `-q` still shows an event: what went wrong, and what a command was asked to list. */
 export function survivesQuiet(event: SyncEvent, dryRun: boolean): boolean {
   return event.type === "error" || event.type === "difference" ||
-    event.type === "notice" || (event.type === "change" && dryRun) ||
+    event.type === "notice" || event.type === "conflict" ||
+    (event.type === "change" && dryRun) ||
     (event.type === "output" && event.stream === "stderr") ||
     (event.type === "state" && isTrouble(event.state));
 }
@@ -43,12 +52,17 @@ function describeSync(event: Extract<SyncEvent, { type: "synced" }>): string {
   const { changed, deleted, bytes, paths } = event;
   if (changed + deleted === 0) return "up to date";
   const time = formatDuration(event.milliseconds);
+  const [synced, where] = event.direction
+    ? ["pulled", " here"]
+    : ["synced", ""];
   if (changed + deleted === 1 && paths.length === 1) {
-    return `${deleted ? "deleted" : "synced"} ${paths[0]} in ${time}`;
+    return `${
+      deleted ? `deleted ${paths[0]}${where}` : `${synced} ${paths[0]}`
+    } in ${time}`;
   }
   const parts = [
-    changed && `synced ${counted(changed, "path")} (${formatBytes(bytes)})`,
-    deleted && `deleted ${counted(deleted, "path")}`,
+    changed && `${synced} ${counted(changed, "path")} (${formatBytes(bytes)})`,
+    deleted && `deleted ${counted(deleted, "path")}${where}`,
   ];
   return `${parts.filter(Boolean).join(" and ")} in ${time}`;
 }
@@ -81,12 +95,25 @@ export class EventLines {
       }
       case "synced":
         return line(describeSync(event), "plain");
-      case "change":
-        return dryRun
-          ? line(`would ${event.change} ${event.path}`, "plain")
-          : line(`${event.change} ${event.path}`, "faint");
+      case "change": {
+        const text = `${event.change} ${event.path}${
+          event.direction ? " here" : ""
+        }`;
+        return dryRun ? line(`would ${text}`, "plain") : line(text, "faint");
+      }
       case "difference":
-        return line(`${DIFFERENCES[event.difference]}: ${event.path}`, "warn");
+        return line(
+          `${
+            (event.direction ? TO_PULL : DIFFERENCES)[event.difference]
+          }: ${event.path}`,
+          "warn",
+        );
+      case "conflict":
+        return line(
+          `conflict: ${event.path} differs, and both sides have changed it. See "sicksync diff" and "sicksync resolve"`,
+          "bad",
+          true,
+        );
       case "notice":
         return line(event.message, "warn", true);
       case "error":

@@ -4,7 +4,15 @@ import { counted } from "./quantities.ts";
 
 /** What a first sync would destroy or give away, as printable lines. */
 export function describeFirstContact(contact: FirstContact): string[] {
-  const { target, root, deletes, overwrites, examples, ignoredByGit } = contact;
+  const {
+    target,
+    root,
+    deletes,
+    overwrites,
+    examples,
+    ignoredByGit,
+    overwritesHere,
+  } = contact;
   const listed = (paths: string[], count: number): string[] =>
     [...paths, ...count > paths.length ? ["..."] : []].map((path) =>
       `  ${path}`
@@ -23,6 +31,12 @@ export function describeFirstContact(contact: FirstContact): string[] {
       }:`,
       ...listed(examples, deletes + overwrites),
       'The files would be kept for a while: see "sicksync trash list".',
+    ],
+    ...!overwritesHere ? [] : [
+      `Here it would overwrite ${
+        counted(overwritesHere.count, "path")
+      }, and keep the old versions in the trash:`,
+      ...listed(overwritesHere.examples, overwritesHere.count),
     ],
     ...!ignoredByGit ? [] : [
       `It would send ${counted(ignoredByGit.count, "file")} that git ignores:`,

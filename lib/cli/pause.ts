@@ -16,12 +16,13 @@ import { ON_FLAG } from "./run_flags.ts";
 async function giveToEach(
   order: "pause" | "resume",
   operands: string[],
-  flags: { all: boolean; on: string[] },
+  flags: { all: boolean; on: string[]; yes?: boolean },
 ): Promise<ExitCode> {
   const chosen = await chooseRunning(operands, flags.all);
   const results = await Promise.all(
     (await narrow(chosen.running, flags.on)).map(async ({ entry, on }) => {
-      const done = await give(entry, order, { on }) !== null;
+      const done =
+        await give(entry, order, { on, yes: flags.yes || undefined }) !== null;
       if (done) {
         stdout.line(
           printable(
@@ -38,7 +39,7 @@ async function giveToEach(
 }
 
 export const pause = defineCommand({
-  summary: "Keep watching, but send nothing",
+  summary: "Keep watching, but sync nothing",
   details: [WHICH_PROJECTS],
   ...CONTROL_USAGE,
   flags: { ...CONTROL_FLAGS, ...ON_FLAG },
@@ -48,9 +49,16 @@ export const pause = defineCommand({
 
 export const resume = defineCommand({
   summary: "Send what changed during a pause, and go on",
-  details: [WHICH_PROJECTS],
+  details: [
+    "With --yes it also lets through what a guard holds just now: deletions from a destination, a first sync that overwrites, or files that a .gitignore from there no longer ignores.",
+    WHICH_PROJECTS,
+  ],
   ...CONTROL_USAGE,
-  flags: { ...CONTROL_FLAGS, ...ON_FLAG },
+  flags: {
+    ...CONTROL_FLAGS,
+    ...ON_FLAG,
+    yes: { help: "Agree to what is held" },
+  },
   examples: ["sicksync resume web"],
   run: (flags, operands) => giveToEach("resume", operands, flags),
 });

@@ -41,24 +41,27 @@ async function runEverywhere(
   const labels = labelsOf(targets.map(({ target }) => target));
   const lines: CommandLine[] = [];
   let isOver = false;
-  const codes = targets.map(async ({ target, line: opening }, index) => {
-    try {
-      const line = await opening;
-      if (line) {
-        lines.push(line);
-        return await streams.run(line, labels[index]);
+  const codes = targets.map(
+    async ({ target, line: opening, bringBack }, index) => {
+      try {
+        const line = await opening;
+        if (line) {
+          lines.push(line);
+          const code = await streams.run(line, labels[index]);
+          return await bringBack() ? code : code || OWN_FAILURE;
+        }
+        streams.skip();
+        complain(
+          `${target} is not up to date${
+            options.actions ? " or not built" : ""
+          }, so the command was not run there.`,
+        );
+      } catch (error) {
+        if (!isOver) complain(`${target}: ${describeError(error)}`);
       }
-      streams.skip();
-      complain(
-        `${target} is not up to date${
-          options.actions ? " or not built" : ""
-        }, so the command was not run there.`,
-      );
-    } catch (error) {
-      if (!isOver) complain(`${target}: ${describeError(error)}`);
-    }
-    return OWN_FAILURE;
-  });
+      return OWN_FAILURE;
+    },
+  );
   const code = await Promise.race([
     Promise.all(codes).then((all) => Math.max(...all)),
     streams.cutShort,
@@ -75,7 +78,7 @@ export const run = defineCommand({
   summary: "Sync, then run a command at the destination",
   details: [
     "Waits until all that was written has arrived, and runs the command in the folder there that matches this one. " +
-    `It exits with the command's code, or ${OWN_FAILURE} if it could not run it.`,
+    `It returns when what is pulled has come back, with the command's exit code, or with ${OWN_FAILURE} if a sync failed.`,
     "It uses the connection of a sicksync that is running, and otherwise syncs once itself. " +
     "With several destinations it runs on all, labels each line, and exits with the highest code.",
   ],

@@ -1,6 +1,11 @@
 import { checkedExclude } from "../config/excludes.ts";
 import { OWNER, OWNER_RULE } from "../config/owner.ts";
-import { MODES, TIMES, treatmentIn } from "../config/project_config.ts";
+import {
+  CONFLICT_RULES,
+  MODES,
+  TIMES,
+  treatmentIn,
+} from "../config/project_config.ts";
 import type { Overrides } from "../config/project_ref.ts";
 import { UserError } from "../system/errors.ts";
 import type { FlagTable, FlagValues } from "./command.ts";
@@ -24,7 +29,12 @@ export const VIEW_FLAGS = {
   mode: {
     value: "MODE",
     choices: MODES,
-    help: "push leaves alone what is made at the destination",
+    help: "Which way changes go, and what becomes of those made there",
+  },
+  pull: {
+    value: "PATTERN",
+    repeatable: true,
+    help: "Bring these paths back from the destination",
   },
   "ignore-gitignore": {
     value: "HOW",
@@ -45,6 +55,11 @@ export const WRITE_FLAGS = {
     value: "PATTERN",
     repeatable: true,
     help: "Overwrite these files rather than replace them",
+  },
+  conflicts: {
+    value: "WHO",
+    choices: CONFLICT_RULES,
+    help: "Who wins in two-way mode when both sides have changed",
   },
 } as const satisfies FlagTable;
 
@@ -96,22 +111,27 @@ export type RunFlags = Partial<
 
 /** What these flags change in a project. Throws UserError. */
 export function overridesOf(flags: RunFlags): Overrides {
-  const { mode, times, owner, on, "ignore-gitignore": git } = flags;
+  const { mode, times, owner, conflicts, on, "ignore-gitignore": git } = flags;
   if (owner !== undefined && !OWNER.test(owner)) {
     throw new UserError(
       `--owner cannot be "${owner}"`,
       `Make it ${OWNER_RULE}.`,
     );
   }
-  const patterns = (flags["in-place"] ?? []).map((text) =>
-    checkedExclude({ file: "--in-place", text }).text
-  );
+  const patterns = (flag: "in-place" | "pull"): string[] | undefined =>
+    flags[flag]?.length
+      ? flags[flag].map((text) =>
+        checkedExclude({ file: `--${flag}`, text }).text
+      )
+      : undefined;
   const settings = {
     ...treatmentIn({
       mode,
       times,
       owner,
-      inPlace: patterns.length > 0 ? patterns : undefined,
+      conflicts,
+      inPlace: patterns("in-place"),
+      pull: patterns("pull"),
     }),
     ...git && { ignoreGitignore: git === "git" ? git : git === "true" },
   };

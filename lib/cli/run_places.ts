@@ -2,14 +2,15 @@
 import { chooseTargets } from "../config/choose_targets.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import { realPath } from "../config/locations.ts";
+import { pulls } from "../config/project_config.ts";
 import type { Overrides, ProjectRef } from "../config/project_ref.ts";
 import { type Entry, socketPath } from "../control/registry.ts";
 import { chooseRunning } from "../control/running.ts";
-import { describeAction, type ProjectStatus } from "../project/events.ts";
+import { describeAction } from "../project/events.ts";
 import { borrowLine } from "../supervisor/command_socket.ts";
 import { listenAt } from "../supervisor/sockets.ts";
 import { Exit, UserError } from "../system/errors.ts";
-import { stdout } from "../system/output.ts";
+import { Turns } from "../system/turns.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import type { CommandLine } from "../wire/command.ts";
 import { awaitFlush } from "./await_flush.ts";
@@ -18,7 +19,12 @@ import { complain, give } from "./controlling.ts";
 /** A project's destinations. Each line is null if its destination could not be synced, which has been said. */
 export interface Places {
   source: string;
-  targets: { target: string; line: Promise<CommandLine | null> }[];
+  targets: {
+    target: string;
+    line: Promise<CommandLine | null>;
+    /** Pulls what the command has written. False, after saying why, when that fails. */
+    bringBack(): Promise<boolean>;
+  }[];
 }
 
 export interface PlaceOptions {
@@ -75,6 +81,8 @@ async function throughClient(
     .map((target, index) => ({
       target,
       line: borrow(entry, target, index, options),
+      bringBack: () =>
+        awaitFlush(entry, { on: [target], compares: false, pulled: true }),
     }));
   return { source: entry.source, targets };
 }
@@ -119,48 +127,27 @@ async function afterOnePass(
   ref: ProjectRef,
   { yes, actions, deadline }: PlaceOptions,
 ): Promise<Places> {
-  const [{ Project }, { Links }, { setTerminalGuard }, { View }] = await Promise
-    .all([
-      import("../project/project.ts"),
-      import("../transport/links.ts"),
-      import("../transport/ssh/terminal_guard.ts"),
-      import("./view.ts"),
-    ]);
+  const { Passes } = await import("./passes.ts");
   const config = await loadProject(ref);
-  const view = new View({
-    json: false,
-    // A pipe gets the command's output and nothing else.
-    verbosity: stdout.isTerminal() ? 1 : 0,
-    dryRun: false,
-    labelled: false,
-    endless: false,
-    statuses: (): ProjectStatus[] => [project.status()],
-  });
-  const links = new Links();
-  const project = new Project(config, {
-    yes,
-    dryRun: false,
-    checksum: false,
-    verbose: false,
-    monitor: "watchfs",
-    precedesCommand: true,
-    report: (event) => {
-      if (event.type !== "state" || event.state !== "watching") {
-        view.report(ref.alias, event);
-      }
-    },
-    confirm: view.canAsk
-      ? (contact) => view.confirm(ref.alias, contact)
-      : undefined,
-  }, links);
-  setTerminalGuard(() => view.lendTerminal());
-  addEventListener("unload", () => links.close());
-  for (const message of config.notices) {
-    view.report(ref.alias, { type: "notice", message });
-  }
-  deadline?.addEventListener("abort", () => void project.stop());
-  await project.once().finally(() => view.close());
+  const passes = new Passes(config);
+  const project = await passes.once(
+    config,
+    { yes, precedesCommand: true },
+    deadline,
+  );
   const { destinations } = project.status();
+  const turns = new Turns();
+  const bringBack = async (target: string): Promise<boolean> => {
+    const destinations = config.destinations.filter((each) =>
+      each.target === target && pulls(config, each)
+    );
+    if (destinations.length === 0) return true;
+    const again = await passes.once({ ...config, destinations, actions: {} }, {
+      precedesCommand: true,
+      isSilentIfEqual: true,
+    });
+    return again.outcomes().every(({ outcome }) => outcome === Exit.ok);
+  };
   const targets = project.outcomes().map(({ target, outcome }, index) => {
     const isBuilt = !actions || destinations[index].action === null;
     if (outcome === null) complain(`${target}: the sync timed out`);
@@ -169,6 +156,7 @@ async function afterOnePass(
       line: Promise.resolve(
         outcome === Exit.ok && isBuilt ? project.commandLine(target) : null,
       ),
+      bringBack: () => turns.take(() => bringBack(target)),
     };
   });
   return { source: realPath(config.source), targets };

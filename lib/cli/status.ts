@@ -1,4 +1,8 @@
-import { describeAction, type ProjectStatus } from "../project/events.ts";
+import {
+  describeAction,
+  describeConflicts,
+  type ProjectStatus,
+} from "../project/events.ts";
 import type { Entry } from "../control/registry.ts";
 import { chooseRunning, runningProjects } from "../control/running.ts";
 import { Exit } from "../system/errors.ts";
@@ -45,6 +49,8 @@ function show({ alias, source, destinations, pid, background }: Report): void {
       }${detail}`,
     );
     if (lastError) stdout.line(`    ${paint("bad", printable(lastError))}`);
+    const conflicts = describeConflicts(destination);
+    if (conflicts) stdout.line(`    ${paint("bad", conflicts)}`);
     if (action) {
       const tone = action.state === "failed" ? "bad" : "busy";
       stdout.line(`    ${paint(tone, printable(describeAction(action)))}`);

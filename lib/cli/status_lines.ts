@@ -1,8 +1,9 @@
-import type {
-  DestinationState,
-  DestinationStatus,
-  Progress,
-  ProjectStatus,
+import {
+  describeConflicts,
+  type DestinationState,
+  type DestinationStatus,
+  type Progress,
+  type ProjectStatus,
 } from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 import type { Paint, Tone } from "./colour.ts";
@@ -33,7 +34,9 @@ export function progressFigures(progress: Progress, now: number): string[] {
   return [
     progress.work === "upload"
       ? "uploading sicksync"
-      : `${formatCount(files)}/${formatCount(totalFiles)} files`,
+      : `${formatCount(files)}/${formatCount(totalFiles)} ${
+        progress.direction ? "pulled" : "files"
+      }`,
     `${formatBytes(bytes)}/${formatBytes(totalBytes)}`,
     `${formatBytes(bytes * 1000 / elapsed)}/s`,
     ...done > 0 ? [`${formatDuration(left)} left`] : [],
@@ -103,7 +106,8 @@ export function statusLines(
     const { state, progress, lastError, action } = destination;
     const room = width - nameWidth - STATE_WIDTH - 3;
     const error = printable(
-      lastError ?? (action?.state === "failed" ? "action failed" : ""),
+      lastError ?? describeConflicts(destination) ??
+        (action?.state === "failed" ? "action failed" : ""),
     );
     const usual = action?.state === "running" && destination.pending === 0
       ? "action running"

@@ -1,5 +1,5 @@
 import type { Links } from "../transport/links.ts";
-import { listTrash } from "../project/trash.ts";
+import { listTrash, placesWithTrash } from "../project/trash.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
 import type {
   DestinationConfig,
@@ -17,7 +17,7 @@ export type Kept = Awaited<ReturnType<typeof listTrash>>[number] & {
 
 export const TRASH_FLAGS = {
   deleted: { help: "What sicksync deleted of its own copies in the last day" },
-  from: { value: "DEST", help: "Only this destination or host" },
+  from: { value: "DEST", help: 'Only this destination or host, or "here"' },
 } as const;
 
 /** Throws when there are several. */
@@ -30,16 +30,17 @@ export function oneProject(
   throw new UserError(`There are several projects to ${purpose}`, cure);
 }
 
-/** A project's destinations, or those that `--from` names. */
+/** The places with a trash, or those that `--from` names. */
 export function destinationsOf(
   config: ProjectConfig,
   from: string | undefined,
 ): DestinationConfig[] {
-  const found = config.destinations.filter(({ target, host }) =>
+  const places = placesWithTrash(config);
+  const found = places.filter(({ target, host }) =>
     from === undefined || from === target || from === host?.hostname
   );
   if (found.length > 0) return found;
-  const targets = config.destinations.map(({ target }) => target);
+  const targets = places.map(({ target }) => target);
   throw new UserError(
     `${config.alias} has no destination "${from}"`,
     didYouMean(from ?? "", targets) ?? `It has ${targets.join(", ")}.`,

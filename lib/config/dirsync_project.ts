@@ -1,6 +1,5 @@
 import { dirname, join, normalize } from "node:path";
 import * as v from "valibot";
-import type { Pattern } from "../filter/filter.ts";
 import { patternFor } from "../filter/glob.ts";
 import { readRuleFile } from "../filter/rule_lines.ts";
 import { isSafePath, placeIn } from "../tree/paths.ts";
@@ -45,11 +44,11 @@ function findKey(source: string, name: string): string {
   return exists(usual) ? usual : inProject;
 }
 
-/** The exclude for a path that dirsync would pull from the remote. */
-function receivedPath(place: Place, root: string, given: string): Pattern {
+/** The pattern for one of `receive_paths`. */
+function receivedPath(place: Place, root: string, given: string): string {
   const clean = normalize(given).replace(/\/$/, "");
   const path = placeIn(root, clean) ?? clean;
-  if (isSafePath(path)) return { ...place.origin, text: patternFor(path) };
+  if (isSafePath(path)) return patternFor(path);
   throw place.error(
     `"${given}" is not below the remote root`,
     "Write it relative to the root.",
@@ -94,13 +93,9 @@ export async function readDirsyncProject(
   if (typeof useGitignore === "boolean") setGitignore(rules, useGitignore);
   const received = (remote.receive_paths ?? [])
     .map((entry) => typeof entry === "string" ? entry : entry.path);
-  rules.excludes = received.map((path, index) =>
-    receivedPath(place.at("receive_paths", index), destination.path, path)
-  );
   if (received.length > 0) {
-    const paths = received.join(", ");
-    config.notices.push(
-      `Pulling from the remote is not offered, so receive_paths are left alone on both sides: ${paths}.`,
+    config.pull = received.map((path, index) =>
+      receivedPath(place.at("receive_paths", index), destination.path, path)
     );
   }
 

@@ -23,6 +23,7 @@ import {
   type ProjectRef,
   type Selection,
 } from "./project_ref.ts";
+import { applyPullSettings, checkConflictsKey } from "./pull_settings.ts";
 
 export interface SelectOptions {
   /** `--all`. */
@@ -40,12 +41,29 @@ function checkPaths(operands: string[]): void {
       `Write ./${bare} if it is a folder.`,
     );
   }
-  if (isRemoteArgument(operands[0])) {
+  if (
+    isRemoteArgument(operands[0]) &&
+    (operands.length !== 2 || isRemoteArgument(operands[1]))
+  ) {
     throw new UserError(
-      `The source must be a local folder, but "${operands[0]}" names a host`,
-      "Put the source first: sicksync ./src host:path. Pulling is not offered.",
+      `"${
+        operands[0]
+      }" names a host, so it is pulled from, and needs one local folder after it`,
+      "Write it as in: sicksync dev1:logs ./logs. To send, put the local folder first.",
     );
   }
+}
+
+/** A remote source stands for `--mode pull`. */
+function asPull(overrides: Overrides, [remote, local]: string[]): Overrides {
+  const { mode = "pull" } = overrides.settings ?? {};
+  if (mode === "pull" || mode === "two-way") {
+    return { ...overrides, settings: { ...overrides.settings, mode } };
+  }
+  throw new UserError(
+    `--mode ${mode} sends files, but the source ${remote} is on a host`,
+    `Leave the flag out to pull. To send, write ${local} first.`,
+  );
 }
 
 /**
@@ -71,16 +89,16 @@ export async function selectProjects(
   const hasPaths = operands.some(isPathArgument);
   if (hasPaths) checkPaths(operands);
   if (hasPaths && operands.length > 1) {
-    const source = resolveLocal(cwd, operands[0]);
-    return select("arguments", [{
+    const isPull = isRemoteArgument(operands[0]);
+    const [local, ...destinations] = isPull ? operands.toReversed() : operands;
+    const source = resolveLocal(cwd, local);
+    const origin = { kind: "arguments", source, destinations, cwd } as const;
+    const ref = {
       alias: aliasFor(source),
-      origin: {
-        kind: "arguments",
-        source,
-        destinations: operands.slice(1),
-        cwd,
-      },
-    }]);
+      origin,
+      overrides: isPull ? asPull(overrides, operands) : overrides,
+    };
+    return { by: "arguments", projects: [ref] };
   }
   const { allActive, byAlias, inFolder, searchUpward } = await import(
     "./discovery.ts"
@@ -134,12 +152,14 @@ export async function inspectProject(
   rules.gitView ??= destinations.length === 0
     ? (config.mode ?? "mirror") !== "mirror"
     : destinations.some((each) => modeOf(config, each) !== "mirror");
+  checkConflictsKey(config);
   if (on) {
     const targets = chooseTargets(on, destinations.map(({ target }) => target));
     config.destinations = destinations.filter(({ target }) =>
       targets.includes(target)
     );
   }
+  applyPullSettings(config);
   return { config, advice };
 }
 

@@ -1,7 +1,8 @@
 import type { FilterRules } from "../filter/filter.ts";
 import type { SshHost } from "../transport/ssh/host.ts";
 
-export const MODES = ["mirror", "push"] as const;
+export const MODES = ["mirror", "push", "pull", "two-way"] as const;
+export const CONFLICT_RULES = ["keep", "local", "remote"] as const;
 export const TIMES = ["source", "arrival"] as const;
 
 /** What a project sets for all its destinations, and each of them may set for itself. */
@@ -12,6 +13,9 @@ export interface Treatment {
   owner?: string;
   /** Files to overwrite rather than replace, in gitignore syntax. */
   inPlace?: string[];
+  /** Paths that flow from the destination to here, in gitignore syntax. */
+  pull?: string[];
+  conflicts?: typeof CONFLICT_RULES[number];
 }
 
 /** One place that a project is copied to. */
@@ -90,13 +94,15 @@ export function defaultProject(alias: string, source: string): ProjectConfig {
 
 /** Only the keys that are set. */
 export function treatmentIn(
-  { mode, times, owner, inPlace }: Treatment,
+  { mode, times, owner, inPlace, pull, conflicts }: Treatment,
 ): Treatment {
   return {
     ...mode && { mode },
     ...times && { times },
     ...owner && { owner },
     ...inPlace && { inPlace },
+    ...pull && { pull },
+    ...conflicts && { conflicts },
   };
 }
 
@@ -105,6 +111,28 @@ export function modeOf(
   destination: DestinationConfig,
 ): typeof MODES[number] {
   return destination.mode ?? config.mode ?? "mirror";
+}
+
+export function pullOf(
+  config: ProjectConfig,
+  destination: DestinationConfig,
+): string[] {
+  return destination.pull ?? config.pull ?? [];
+}
+
+/** Whether anything comes back from a destination. */
+export function pulls(
+  config: ProjectConfig,
+  destination: DestinationConfig,
+): boolean {
+  return ["pull", "two-way"].includes(modeOf(config, destination)) ||
+    pullOf(config, destination).length > 0;
+}
+
+/** Whether the source only ever receives. It is then made if it is missing, and git's rules are those of the destination. */
+export function onlyPulls(config: ProjectConfig): boolean {
+  return config.destinations.length > 0 &&
+    config.destinations.every((each) => modeOf(config, each) === "pull");
 }
 
 /** Sets the rules from a value of `ignoreGitignore`. */

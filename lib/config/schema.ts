@@ -4,7 +4,7 @@ import * as v from "valibot";
 import { ALIAS, ALIAS_RULE } from "./alias.ts";
 import { OBSOLETE_KEYS } from "./obsolete_keys.ts";
 import { OWNER, OWNER_RULE } from "./owner.ts";
-import { MODES, TIMES } from "./project_config.ts";
+import { CONFLICT_RULES, MODES, TIMES } from "./project_config.ts";
 import { section } from "./validate.ts";
 
 /** The version of the formats of a project's file and of the global list. */
@@ -81,8 +81,8 @@ export const LOGIN_ENTRIES = {
 
 const TREATMENT_ENTRIES = {
   mode: optional(
-    v.picklist(MODES, '"push" or "mirror"'),
-    "push leaves alone what was made at the destination; mirror moves it to the trash. Default: mirror.",
+    v.picklist(MODES, '"push", "mirror", "pull" or "two-way"'),
+    "push leaves alone what was made at the destination; mirror moves it to the trash; pull copies from there to here; two-way goes both ways. Default: mirror.",
   ),
   times: optional(
     v.picklist(TIMES, '"source" or "arrival"'),
@@ -95,6 +95,14 @@ const TREATMENT_ENTRIES = {
   inPlace: optional(
     Texts,
     "Files to overwrite rather than replace, in gitignore syntax.",
+  ),
+  pull: optional(
+    Texts,
+    "Paths that flow from the destination to here, even if git ignores them, in gitignore syntax.",
+  ),
+  conflicts: optional(
+    v.picklist(CONFLICT_RULES, '"keep", "local" or "remote"'),
+    "In two-way mode, which version wins when both have changed. Default: keep, which leaves both and reports it.",
   ),
 };
 

@@ -33,11 +33,16 @@ export function pathAt(place: Place): string | undefined {
 }
 
 export function treatmentAt(place: Place, settings: Treatment): Treatment {
-  const inPlace = settings.inPlace &&
-    patternsAt(place.at("inPlace"), settings.inPlace).map((pattern) =>
+  const checked = (key: "inPlace" | "pull"): string[] | undefined =>
+    settings[key] &&
+    patternsAt(place.at(key), settings[key]).map((pattern) =>
       checkedExclude(pattern).text
     );
-  return treatmentIn({ ...settings, inPlace });
+  return treatmentIn({
+    ...settings,
+    inPlace: checked("inPlace"),
+    pull: checked("pull"),
+  });
 }
 
 /** Makes a destination of the checked settings at a place. */

@@ -1,4 +1,8 @@
-import { describeAction, type ProjectStatus } from "../project/events.ts";
+import {
+  describeAction,
+  describeConflicts,
+  type ProjectStatus,
+} from "../project/events.ts";
 import { printable } from "../system/printable.ts";
 
 const MAX_BODY = 300;
@@ -49,10 +53,24 @@ export class TroubleWatch {
   readonly #troubles = new Map<string, "seen" | "told">();
   /** The last failure of an action that was told. */
   readonly #failedAt = new Map<string, number>();
+  readonly #conflicts = new Map<string, number>();
 
   /** The texts to show now. */
   look(status: ProjectStatus): string[] {
-    return [...this.#lookAtStates(status), ...this.#lookAtActions(status)];
+    return [
+      ...this.#lookAtStates(status),
+      ...this.#lookAtActions(status),
+      ...this.#lookAtConflicts(status),
+    ];
+  }
+
+  #lookAtConflicts({ destinations }: ProjectStatus): string[] {
+    return destinations.flatMap((destination) => {
+      const { target, conflicts = 0 } = destination;
+      const hasMore = conflicts > (this.#conflicts.get(target) ?? 0);
+      this.#conflicts.set(target, conflicts);
+      return hasMore ? [`${target} has ${describeConflicts(destination)}`] : [];
+    });
   }
 
   #lookAtActions({ destinations }: ProjectStatus): string[] {

@@ -15,7 +15,13 @@ import {
   ClientMessage,
   type DaemonMessage,
 } from "../wire/messages.ts";
-import { type Args, isBulk, type Method, METHODS } from "../wire/methods.ts";
+import {
+  type Args,
+  isBulk,
+  isBulkRequest,
+  type Method,
+  METHODS,
+} from "../wire/methods.ts";
 
 export interface ServeOptions {
   token: string;
@@ -103,14 +109,17 @@ class Client {
     method: M,
     args: Args<M>,
   ): Promise<void> {
-    const step = isBulk(method) ? 1 : 0;
+    const step = isBulk(method) || isBulkRequest(args) ? 1 : 0;
+    const level = isBulkRequest(args)
+      ? args.level
+      : Number("isSlow" in args && args.isSlow);
     this.#clock(step);
     try {
       const value = await receiver.call(method, args, (part) => {
         this.#send({ type: "part", id, value: part }, 1);
         return this.connection.keepPace();
       });
-      this.#send({ type: "reply", id, value, busy: this.#clock(-step) }, 0);
+      this.#send({ type: "reply", id, value, busy: this.#clock(-step) }, level);
     } catch (error) {
       this.#clock(-step);
       const kind = error instanceof CallError ? error.kind : "failed";

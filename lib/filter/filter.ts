@@ -28,7 +28,16 @@ export interface FilterRules {
   useGitignore: boolean;
   /** With `useGitignore`: leave out exactly what git does, not only what the `.gitignore` files in the tree name. */
   gitView?: boolean;
+  /** The `pull` patterns of each destination that has any. They take part though other rules leave them out. */
+  pull?: Pattern[][];
 }
+
+/** Has the last word on whether a path takes part. It is given what the rules say. */
+export type Overrule = (
+  path: string,
+  isFolder: boolean,
+  takesPart: boolean,
+) => boolean;
 
 /** The rule that decides a path. */
 export interface Verdict {
@@ -36,6 +45,8 @@ export interface Verdict {
   rule: Pattern;
   /** The rule would exclude it, but git tracks it or something in it. */
   isTracked?: boolean;
+  /** It would be excluded, but `rule` pulls it or something in it. */
+  isPulled?: boolean;
 }
 
 /** A file of git's rules that is no `.gitignore` of the source. */

@@ -4,6 +4,7 @@ import { stampOfText } from "../tree/stamp.ts";
 import { ClsyncRules } from "./clsync_rules.ts";
 import type {
   FilterRules,
+  Overrule,
   Pattern,
   ProjectFilter,
   Repository,
@@ -12,6 +13,7 @@ import type {
 import { gitRules } from "./git_rules.ts";
 import type { GlobList } from "./glob_list.ts";
 import { firstVerdict, IgnoreList } from "./ignore_list.ts";
+import { PathPatterns } from "./path_patterns.ts";
 import { rsyncRules } from "./rsync_rules.ts";
 import { ruleLines } from "./rule_lines.ts";
 import { TrackedFiles } from "./tracked_files.ts";
@@ -65,6 +67,8 @@ interface FolderRules {
   isFirmlyExcluded: boolean;
   /** Without `gitView`: the rule by which git ignores the folder. */
   ignoredByGit: Pattern | null;
+  /** With pull paths: the rule that excludes all in the folder that is not pulled. */
+  pulledDespite: Verdict | null;
 }
 
 function texts(patterns: readonly Pattern[]): string[] {
@@ -90,6 +94,8 @@ class LayeredFilter implements ProjectFilter {
   readonly #excludes: GlobList;
   /** Those of `#excludes` that outrank the index. */
   readonly #firmExcludes: GlobList;
+  readonly #defaults: GlobList;
+  readonly #pull: PathPatterns[];
   readonly #rsync: GlobList;
   readonly #clsync: ClsyncRules | null;
   /** By the prefix of their folder, as are the repositories. */
@@ -102,7 +108,11 @@ class LayeredFilter implements ProjectFilter {
   #lastFolder: FolderRules | null = null;
   #fingerprint: number | null = null;
 
-  constructor(rules: FilterRules, defaults: readonly string[]) {
+  constructor(
+    rules: FilterRules,
+    defaults: readonly string[],
+    private readonly overrule?: Overrule,
+  ) {
     const after = (defaults: readonly string[]): GlobList =>
       gitRules([
         ...defaults.map((text) => ({ file: "default excludes", text })),
@@ -112,6 +122,14 @@ class LayeredFilter implements ProjectFilter {
     this.#gitView = rules.useGitignore && (rules.gitView ?? false);
     this.#excludes = after(defaults);
     this.#firmExcludes = after(NEVER_BY_TRACKING);
+    this.#pull = (rules.pull ?? []).map((patterns) =>
+      new PathPatterns(patterns)
+    );
+    this.#defaults = gitRules(
+      this.#pull.length === 0
+        ? []
+        : defaults.map((text) => ({ file: "", text })),
+    );
     this.#rsync = rsyncRules(rules.rsyncRules);
     this.#clsync = rules.clsyncRules.length > 0
       ? new ClsyncRules(rules.clsyncRules)
@@ -119,12 +137,47 @@ class LayeredFilter implements ProjectFilter {
   }
 
   excludes(path: string, isFolder: boolean): boolean {
-    return this.explain(path, isFolder)?.excluded ?? false;
+    const isExcluded = this.explain(path, isFolder)?.excluded ?? false;
+    return this.overrule
+      ? !this.overrule(path, isFolder, !isExcluded)
+      : isExcluded;
   }
 
   explain(path: string, isFolder: boolean): Verdict | null {
     if (path === "") return null;
     const folder = this.#folderOf(path);
+    const verdict = this.#unpulled(folder, path, isFolder);
+    if (!verdict?.excluded || this.#pull.length === 0) return verdict;
+    const rule = this.#pulledBy(folder, path, isFolder);
+    return rule ? { excluded: false, rule, isPulled: true } : verdict;
+  }
+
+  /** A pattern outranks every rule for the very path that it names, and git's rules for all below that. */
+  #pulledBy(
+    folder: FolderRules,
+    path: string,
+    isFolder: boolean,
+  ): Pattern | null {
+    if (this.#defaults.judge(path, 0, folder.prefix.length, isFolder)) {
+      return null;
+    }
+    for (const patterns of this.#pull) {
+      const rule = patterns.names(path, isFolder) ??
+        (isFolder ? patterns.leadsThrough(path) : null) ??
+        (this.#firmExclusion(folder, path, isFolder)
+          ? null
+          : patterns.covers(path, isFolder));
+      if (rule) return rule;
+    }
+    return null;
+  }
+
+  #unpulled(
+    folder: FolderRules,
+    path: string,
+    isFolder: boolean,
+  ): Verdict | null {
+    if (folder.pulledDespite) return folder.pulledDespite;
     const verdict = this.#byRules(folder, path, isFolder);
     if (!verdict?.excluded || !this.#tracked.covers(path, isFolder)) {
       return verdict;
@@ -256,7 +309,7 @@ class LayeredFilter implements ProjectFilter {
 
   /** Ledgers store it, so git's share is added only where it has an effect. */
   #takeFingerprint(): number {
-    const { excludes, rsyncRules, clsyncRules } = this.#rules;
+    const { excludes, rsyncRules, clsyncRules, pull = [] } = this.#rules;
     const ignoreFiles = sortedByKey(this.#ignoreFiles)
       .map(([prefix, { lines }]) => [prefix, texts(lines)]);
     const own = [excludes, rsyncRules, clsyncRules].map(texts);
@@ -268,7 +321,13 @@ class LayeredFilter implements ProjectFilter {
       ? [repositories, overrides]
       : [];
     return stampOfText(
-      JSON.stringify([DEFAULT_EXCLUDES, own, ignoreFiles, ...git]),
+      JSON.stringify([
+        DEFAULT_EXCLUDES,
+        own,
+        ignoreFiles,
+        ...git,
+        ...pull.map(texts),
+      ]),
     );
   }
 
@@ -309,9 +368,13 @@ class LayeredFilter implements ProjectFilter {
     const isSubmodule = repository && this.#tracked.covers(path, false);
     const isIgnored = verdict?.excluded && !isFirmlyExcluded &&
       !(isSubmodule && this.#gitView);
+    const unpulled = parent && this.#pull.length > 0
+      ? this.#unpulled(parent, path, true)
+      : null;
     return {
       parent,
       prefix,
+      pulledDespite: unpulled?.excluded ? unpulled : null,
       inSource: withOwn(parent?.inSource),
       ofGit: withOwn(repository?.outer ?? parent?.ofGit),
       ignoresCase: (repository ?? parent)?.ignoresCase ?? false,
@@ -333,8 +396,11 @@ class LayeredFilter implements ProjectFilter {
  * Makes a project's filter. Throws a UserError for rules that cannot be used, as
  * `setIgnoreFile` does for a file that is past the limits, whose earlier rules then stay.
  */
-export function createFilter(rules: FilterRules): ProjectFilter {
-  return new LayeredFilter(rules, DEFAULT_EXCLUDES);
+export function createFilter(
+  rules: FilterRules,
+  overrule?: Overrule,
+): ProjectFilter {
+  return new LayeredFilter(rules, DEFAULT_EXCLUDES, overrule);
 }
 
 /** A filter with no rules but those of the ignore files that it is given. */

@@ -34,6 +34,12 @@ export interface Stage {
   isAwaited: boolean;
   /** Whether a batch has just landed, so that the destination has the whole of it. */
   hasLanded(): boolean;
+  /** Runs an action there or here. `depth` is that of the changes that it is for, as `Feedback` counts. */
+  around(
+    side: "there" | "here",
+    depth: number,
+    run: () => Promise<number>,
+  ): Promise<number>;
   /** Nothing is running, and nothing can be started just now. */
   onRest(): void;
 }
@@ -46,6 +52,11 @@ export class Actions {
   #hasStarted = false;
   /** The paths that no run has been given, each with whether it is new since the last one. */
   #changed = new Map<string, boolean>();
+  /** The same for what has come here. Only a local action is for those. */
+  #pulled = new Set<string>();
+  /** The least depth among all these, and among those of the present run. */
+  #depth = Infinity;
+  #depthOfRun = 0;
   /** The source's stamp of each path that has been repaired unasked. */
   readonly #repaired = new Map<string, number>();
   #owed: OwedAction | null = null;
@@ -71,7 +82,8 @@ export class Actions {
   }
 
   get #isDue(): boolean {
-    return !this.#hasStarted || this.#isInherited || this.#changed.size > 0;
+    return !this.#hasStarted || this.#isInherited ||
+      this.#changed.size + this.#pulled.size > 0;
   }
 
   get isIdle(): boolean {
@@ -96,7 +108,28 @@ export class Actions {
     return former === stamp;
   }
 
-  note(path: string, change: ChangeKind, { actions }: ProjectConfig): void {
+  notePulled(
+    path: string,
+    change: ChangeKind,
+    { actions }: ProjectConfig,
+    depth: number,
+  ): void {
+    if (
+      !actions.onSyncDidFinish?.local &&
+      !(actions.onSessionDidStart?.local && !this.#hasStarted)
+    ) return;
+    this.#stream.note(path, change, performance.now());
+    this.#depth = Math.min(this.#depth, depth);
+    if (this.#pulled.size < MAX_LISTED) this.#pulled.add(path);
+  }
+
+  note(
+    path: string,
+    change: ChangeKind,
+    { actions }: ProjectConfig,
+    depth: number,
+  ): void {
+    this.#depth = Math.min(this.#depth, depth);
     const isWanted = actions.onSyncDidFinish ||
       actions.onSessionDidStart && !this.#hasStarted;
     if (isWanted) this.#stream.note(path, change, performance.now());
@@ -152,17 +185,21 @@ export class Actions {
 
   async #run(stage: Stage): Promise<void> {
     const changed = [...this.#changed.keys()];
+    const pulled = [...this.#pulled];
     this.#changed.clear();
+    this.#pulled.clear();
+    this.#depthOfRun = this.#depth === Infinity ? 0 : this.#depth;
+    this.#depth = Infinity;
     this.#stream.noteRun();
     this.#isRunning = true;
     this.#nextFailure = null;
     try {
       if (!this.#hasStarted) {
-        await this.#fire("onSessionDidStart", changed, stage);
+        await this.#fire("onSessionDidStart", changed, pulled, stage);
       }
       this.#hasStarted = true;
-      if (changed.length > 0 || this.#isInherited) {
-        await this.#fire("onSyncDidFinish", changed, stage);
+      if (changed.length + pulled.length > 0 || this.#isInherited) {
+        await this.#fire("onSyncDidFinish", changed, pulled, stage);
       }
       this.#runs++;
       this.#isInherited = false;
@@ -177,6 +214,7 @@ export class Actions {
     } catch {
       // Only the signal cuts a run short. It stays due.
       for (const path of changed) this.#changed.set(path, false);
+      for (const path of pulled) this.#pulled.add(path);
     }
     this.#isRunning = false;
     this.#current = null;
@@ -186,11 +224,16 @@ export class Actions {
   async #fire(
     trigger: Trigger,
     changed: string[],
+    pulled: string[],
     stage: Stage,
   ): Promise<void> {
     const { config, target, endpoint, signal } = stage;
     const { remote, local } = config.actions[trigger] ?? {};
-    if (remote) {
+    if (
+      remote &&
+      (changed.length > 0 || this.#isInherited ||
+        trigger === "onSessionDidStart")
+    ) {
       await this.#attempt(
         trigger,
         remote,
@@ -202,7 +245,11 @@ export class Actions {
               endpoint.call("changed", { paths })
             ),
           );
-          return (await endpoint.call("action", action, emit)).code;
+          return await stage.around(
+            "there",
+            this.#depthOfRun,
+            async () => (await endpoint.call("action", action, emit)).code,
+          );
         },
       );
     }
@@ -218,12 +265,14 @@ export class Actions {
             ...action,
             target,
             folder: config.source,
-            changed,
+            changed: [...new Set([...changed, ...pulled])],
             stateFolder: stateFolder(),
             signal,
             emit,
           };
-          return await stage.localTurns.take(() => runAction(run));
+          return await stage.localTurns.take(() =>
+            stage.around("here", this.#depthOfRun, () => runAction(run))
+          );
         },
       );
     }

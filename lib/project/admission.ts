@@ -20,6 +20,9 @@ export class Admission {
   wasGranted = false;
   #suspectsSwap = false;
   #wasDeclined = false;
+  /** What the guard last refused, and what the user has said yes to since. */
+  #refused: string | null = null;
+  #agreedTo: string | null = null;
 
   /** `hasYes`: the command line has `--yes`, and named this destination as it is now. */
   constructor(
@@ -31,6 +34,12 @@ export class Admission {
   /** `--yes` speaks of things as they were at the start, not of whatever happens later. */
   get isForced(): boolean {
     return this.hasYes && !this.wasGranted;
+  }
+
+  /** The user's yes to the refusal that is shown now. Returns whether there is one. */
+  consent(): boolean {
+    if (this.#wasDeclined) this.#agreedTo = this.#refused;
+    return this.#wasDeclined;
   }
 
   /** Whether the source looks like the mount point of a disk that is gone, and nobody has said that it is not. */
@@ -76,8 +85,11 @@ export class Admission {
     const contact = this.isForced
       ? null
       : firstContact(plan, this.target, opened, ignored);
+    this.#refused = contact && describeFirstContact(contact);
+    const isAgreed = this.#refused === this.#agreedTo;
+    this.#agreedTo = null;
     // Someone who has said no is not asked again at every retry.
-    this.#wasDeclined = contact !== null &&
+    this.#wasDeclined = contact !== null && !isAgreed &&
       (this.#wasDeclined || !confirm ||
         !await unlessAborted(confirm(contact), signal));
     if (contact && this.#wasDeclined) {

@@ -1,9 +1,7 @@
-import type {
-  DestinationConfig,
-  ProjectConfig,
-} from "../config/project_config.ts";
-import type { Source } from "../source/source.ts";
+import type { DestinationConfig } from "../config/project_config.ts";
 import type { Channel } from "../sync/channel.ts";
+import type { Policy } from "../sync/decide.ts";
+import type { Pulling } from "../sync/pull/pulling.ts";
 import type { Plan } from "../sync/plan.ts";
 import { Session, type SessionHost } from "../sync/session.ts";
 import type { Tally } from "../sync/tally.ts";
@@ -17,19 +15,18 @@ import type { Admission } from "./admission.ts";
 import type { DeletionBurst } from "./deletion_burst.ts";
 import { OwedAction } from "./owed.ts";
 import type { Missed } from "./missed.ts";
-import { inPlaceTest, termsOf } from "./policy.ts";
+import {
+  inPlaceTest,
+  policiesOf,
+  policyOf,
+  refillPolicy,
+  termsOf,
+} from "./policy.ts";
 import { reportPlan } from "./preview.ts";
+import type { PullState } from "./pull_state.ts";
+import type { Round } from "./round.ts";
 import type { RunOptions } from "./run_options.ts";
 import { describeSource } from "./source_id.ts";
-
-export type Purpose = "watch" | "once" | "verify";
-
-/** A source under one configuration. */
-export interface Round {
-  source: Source;
-  config: ProjectConfig;
-  purpose: Purpose;
-}
 
 /** What a destination keeps from one attempt to the next, and what it wants to hear of each. */
 export interface AttemptHost {
@@ -43,6 +40,7 @@ export interface AttemptHost {
   admission: Admission;
   burst: DeletionBurst;
   missed: Missed;
+  pull: PullState;
   hasSynced(): boolean;
   /** Whether a command of `sicksync run` is under way there. */
   runsCommand(): boolean;
@@ -62,7 +60,10 @@ export class Attempt {
   session: Session | null = null;
   hasReachedReceiver = false;
   readonly #request: Args<"open">;
-  readonly #finished = Promise.withResolvers<ExitCode>();
+  readonly #finished = Promise.withResolvers<ExitCode | null>();
+  #policy: Policy;
+  /** The destination of a two-way sync was replaced. It is filled from here before anything may come back. */
+  refills = false;
 
   /** Everything ends when the signal aborts. */
   constructor(
@@ -76,26 +77,25 @@ export class Attempt {
       source: describeSource(round.source.root, round.source.rootStat),
       sender: host.sender,
       readOnly: round.purpose === "verify" || host.options.dryRun,
-      ...termsOf(round.config, host.config),
+      ...termsOf(round.config, host.config, round.source.settings.monitor),
     };
+    this.#policy = policyOf(round.config, host.config);
   }
 
-  /** Resolves at the end of a single pass. A watching one ends only by throwing. */
-  async run(): Promise<ExitCode> {
+  /** Resolves at the end of a single pass, or with null when a new attempt is to follow at once. */
+  async run(): Promise<ExitCode | null> {
     const {
       host,
-      host: { admission, options, missed },
-      round: { source, purpose },
+      host: { admission, options, missed, pull },
+      round: { source, purpose, config },
       signal,
     } = this;
-    const { readOnly, policy } = this.#request;
-    const opened = await this.channel.call("open", this.#request)
-      .catch((error) =>
-        rethrowFor(`${host.config.path} cannot be opened`, error)
-      );
-    this.hasReachedReceiver = true;
+    const { readOnly } = this.#request;
+    const opened = await this.#open();
     await source.ready;
-    if (!readOnly && policy.deletes) {
+    const pulling = await this.#preparePulling(opened);
+    const policy = this.#policy;
+    if (!readOnly && policy.deletes && policy.to !== "here") {
       await admission.checkSource(
         source,
         opened,
@@ -103,23 +103,38 @@ export class Attempt {
         purpose === "watch" ? host.onHalt : null,
       );
     }
-    const session = this.#newSession();
+    const session = this.#newSession(pulling);
+    const { resolution } = options;
+    using _winners = resolution &&
+      session.prefer(
+        resolution.paths,
+        resolution.keep === "local" ? "here" : "there",
+      );
     // A reconnect is nobody's request to clear the destination of what was made there.
-    const strays = !options.precedesCommand &&
-      (!host.hasSynced() || !opened.known?.coversStrays);
+    const strays = this.refills || !options.precedesCommand &&
+        (!host.hasSynced() || !opened.known?.coversStrays);
     const plan = await session.survey({
       strays,
       checksum: purpose === "verify" || options.checksum && !host.hasSynced(),
       findMoves: !readOnly,
-      acceptsLosses: admission.isForced,
+      acceptsLosses: admission.isForced ||
+        purpose === "verify" && pulling !== null,
       unconfirmed: missed.unconfirmed,
-    });
+    }, options.paths);
     if (readOnly) {
       const kind = purpose === "verify" ? "verify" : "dry run";
-      return reportPlan(plan, source, host.config.target, kind, options.report);
+      const policyAt = policiesOf(config, host.config, policy, source.filter);
+      const code = reportPlan(
+        plan,
+        source,
+        policyAt,
+        host.config.target,
+        kind,
+        options.report,
+      );
+      return pull.deletions.isHolding ? Exit.refused : code;
     }
     await this.#admit(plan, opened);
-    const { config } = this.round;
     if (config.actions.onSyncDidFinish && !policy.deletesStrays) {
       host.actions.remember(new OwedAction(source.root, host.config.target));
     }
@@ -132,28 +147,61 @@ export class Attempt {
     return await Promise.race([session.run(), this.#finished.promise]);
   }
 
+  async #open(): Promise<Reply<"open">> {
+    const opened = await this.channel.call("open", this.#request)
+      .catch((error) =>
+        rethrowFor(`${this.host.config.path} cannot be opened`, error)
+      );
+    this.hasReachedReceiver = true;
+    if (opened.exists || this.#policy.to !== "here") return opened;
+    throw new CallError(
+      "refused",
+      `there is no folder ${opened.root} to pull from, so nothing was changed here. Check the path`,
+    );
+  }
+
+  /** Null when nothing is to come back on this connection. */
+  async #preparePulling(opened: Reply<"open">): Promise<Pulling | null> {
+    const { pull } = this.host;
+    if (!this.#request.watch) {
+      pull.forget();
+      return null;
+    }
+    const pulling = await pull.open(this.round, opened, this.#request.readOnly);
+    const { wasMet, isRefilling } = pulling.peer;
+    this.refills = this.#policy.to === "both" &&
+      (isRefilling || opened.wasReplaced || wasMet && !opened.known);
+    if (!this.refills) return pulling;
+    opened.wasReplaced = !opened.known;
+    this.#policy = refillPolicy(this.#policy);
+    return null;
+  }
+
   async #admit(plan: Plan, opened: Reply<"open">): Promise<void> {
     const {
-      host: { admission, options, missed, tell },
+      host: { admission, options, missed, pull, tell },
       round: { source },
       signal,
     } = this;
-    const { deletes, deletesStrays } = this.#request.policy;
+    const { deletes, deletesStrays } = this.#policy;
     await admission.checkPlan(plan, opened, source, signal);
+    if (this.refills) pull.peer?.note("refilling");
     missed.isFirstCopy ||= opened.known === null;
     await this.channel.call("accept", {
       mode: source.tree.root.mode,
       coversStrays: deletesStrays &&
-        (deletes && !options.precedesCommand ||
+        (deletes && (!options.precedesCommand || this.refills) ||
           (opened.known?.coversStrays ?? false)),
       isFirstCopy: missed.isFirstCopy,
       keepsSource: !deletes && admission.doubts(source, opened),
+      refills: this.refills,
     }).catch((error) =>
       rethrowFor(`${opened.root} cannot be written to`, error)
     );
+    if (this.#policy.to === "both") pull.peer?.note("met");
     signal.throwIfAborted();
     admission.wasGranted = true;
-    if (opened.wasReplaced) {
+    if (opened.wasReplaced && this.#policy.to !== "here") {
       tell(
         "notice",
         `${opened.root} was removed or replaced since the last sync, and is filled anew`,
@@ -161,16 +209,16 @@ export class Attempt {
     }
   }
 
-  #newSession(): Session {
+  #newSession(pulling: Pulling | null): Session {
     const {
       host,
       host: { actions, options },
-      round: { source, config, purpose },
+      round: { source, config, purpose, feedback },
       signal,
     } = this;
     const { report } = options;
     const { target } = host.config;
-    const { policy } = this.#request;
+    const policy = this.#policy;
     const stage: Stage = {
       config,
       target,
@@ -181,18 +229,25 @@ export class Attempt {
       report,
       isAwaited: purpose === "once",
       hasLanded: () => session.isCaughtUp,
+      around: async (side, depth, run) => {
+        using _running = feedback?.during(side === "here" ? "" : target, depth);
+        const code = await run();
+        if (feedback) {
+          await (side === "here" ? source.catchUp(true) : session.hear());
+        }
+        return code;
+      },
       onRest: () => {
-        if (
-          purpose === "once" && session.isCaughtUp && actions.isIdle &&
-          !signal.aborted
-        ) {
-          this.#finished.resolve(this.#outcome(session));
+        if (session.isCaughtUp && actions.isIdle && !signal.aborted) {
+          this.#rest(session);
         }
         host.onProgress();
       },
     };
     const sessionHost: SessionHost = {
       policy,
+      policyAt: policiesOf(config, host.config, policy, source.filter),
+      pulling,
       collectDelayMs: config.collectDelayMs,
       isInPlace: inPlaceTest(config, host.config),
       wakeUp: host.wakeUp,
@@ -206,8 +261,24 @@ export class Attempt {
         host.runsCommand() || actions.isRunning && !policy.deletesStrays,
       confirmed: (path, change, isRepair) => {
         const stamp = isRepair ? source.tree.at(path)?.stamp : undefined;
-        if (!actions.isEcho(path, stamp)) actions.note(path, change, config);
+        const depth = feedback ? feedback.depthOf(path, target) : 0;
+        if (!actions.isEcho(path, stamp) && depth !== null) {
+          actions.note(path, change, config, depth);
+        }
         if (options.verbose) report({ type: "change", target, change, path });
+      },
+      pulled: (path, change) => {
+        const depth = feedback ? feedback.depthOf(path, target) : 0;
+        if (depth !== null) actions.notePulled(path, change, config, depth);
+        if (options.verbose) {
+          report({ type: "change", target, change, path, direction: "pull" });
+        }
+      },
+      heard: (paths) => paths.forEach((path) => feedback?.note(target, path)),
+      held: async () => {
+        if (!this.#request.readOnly && await host.pull.putBack()) {
+          session.check([""]);
+        }
       },
       tell: host.tell,
       landed: (tally) => {
@@ -224,9 +295,20 @@ export class Attempt {
     return session;
   }
 
+  /** All has landed, and the actions have run. */
+  #rest(session: Session): void {
+    if (this.refills && !session.failure) {
+      this.host.pull.peer?.note("met");
+      this.#finished.resolve(null);
+    } else if (this.round.purpose === "once") {
+      this.#finished.resolve(this.#outcome(session));
+    }
+  }
+
   #outcome({ failure }: Session): ExitCode {
     if (failure?.kind === "guard") return Exit.refused;
     const isWell = !failure && this.round.source.problems.size === 0 &&
+      this.host.pull.conflicts.size === 0 &&
       (!this.host.actions.hasFailed || this.host.options.precedesCommand);
     return isWell ? Exit.ok : Exit.unsynced;
   }

@@ -5,25 +5,33 @@ import type { Channel } from "../sync/channel.ts";
 import type { Session } from "../sync/session.ts";
 import type { Tally } from "../sync/tally.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
-import { describeError, Exit, type ExitCode } from "../system/errors.ts";
+import {
+  describeError,
+  Exit,
+  type ExitCode,
+  UserError,
+} from "../system/errors.ts";
 import type { Turns } from "../system/turns.ts";
 import type { Links } from "../transport/links.ts";
 import { DialError } from "../transport/ssh/dial_error.ts";
 import { CallError } from "../wire/messages.ts";
 import { Actions } from "./actions.ts";
 import { Admission } from "./admission.ts";
-import { Attempt, type AttemptHost, type Round } from "./attempt.ts";
+import { Attempt, type AttemptHost } from "./attempt.ts";
 import { DeletionBurst } from "./deletion_burst.ts";
 import type {
   DestinationState,
   DestinationStatus,
+  Disputes,
   Progress,
 } from "./events.ts";
 import { openCommandLine } from "./command_line.ts";
 import type { CommandLine } from "../wire/command.ts";
-import { Missed } from "./missed.ts";
+import { Missed, type Totals } from "./missed.ts";
 import { Patience } from "./patience.ts";
-import type { RunOptions } from "./run_options.ts";
+import { PullState } from "./pull_state.ts";
+import type { Round } from "./round.ts";
+import type { Resolution, RunOptions } from "./run_options.ts";
 import { Standby } from "./standby.ts";
 
 const FIRST_RETRY_MS = 200;
@@ -48,6 +56,7 @@ export class Destination {
   readonly actions = new Actions();
   readonly admission: Admission;
   readonly burst = new DeletionBurst();
+  readonly pull: PullState;
   readonly #wakeUp = new Condition();
   readonly #missed = new Missed();
   readonly #standby = new Standby((notice) => {
@@ -74,6 +83,11 @@ export class Destination {
     hasYes: boolean,
   ) {
     this.admission = new Admission(config.target, hasYes, context.options);
+    this.pull = new PullState(
+      config,
+      context.options.report,
+      context.onProgress,
+    );
     this.#host = {
       ...context,
       config,
@@ -83,6 +97,7 @@ export class Destination {
       admission: this.admission,
       burst: this.burst,
       missed: this.#missed,
+      pull: this.pull,
       hasSynced: () => this.#hasSynced,
       runsCommand: () => this.#commands > 0,
       heldFor: (file) =>
@@ -128,6 +143,7 @@ export class Destination {
       lastLatencyMs: this.#lastLatencyMs,
       progress: session?.progress ?? this.#upload,
       action: this.actions.status,
+      conflicts: this.pull.conflicts.size,
     };
   }
 
@@ -148,16 +164,64 @@ export class Destination {
       if (this.outcome !== null) return this.outcome === Exit.ok;
       if (this.#refusals > refusals) return false;
       if (!attempt?.session) continue;
-      if (compares) attempt.session.compareAll(true);
+      const { session } = attempt;
+      if (compares) session.compareAll(true);
       const either = AbortSignal.any([signal, attempt.signal]);
       const [passed] = await Promise.allSettled([
-        unlessAborted(attempt.session.barrier(), either),
+        unlessAborted(session.barrier(), either),
       ]);
       signal.throwIfAborted();
-      if (passed.status === "rejected") continue;
+      // What follows a refill is the connection that can bring something back.
+      if (passed.status === "rejected" || attempt.refills && !session.failure) {
+        await this.#wakeUp.until(() => this.#attempt !== attempt, signal);
+        continue;
+      }
       this.burst.end();
-      return attempt.session.failure === null;
+      this.pull.endBurst();
+      return session.failure === null && this.pull.conflicts.size === 0;
     }
+  }
+
+  disputes(): Disputes {
+    const { conflicts, deletions } = this.pull;
+    return {
+      target: this.config.target,
+      conflicts: conflicts.paths,
+      total: conflicts.size,
+      held: deletions.paths,
+    };
+  }
+
+  /** Resolves when the conflicts have been settled or have failed to be. Rejects without a connection. */
+  async resolve(
+    { paths, keep }: Resolution,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const attempt = this.#attempt;
+    const { target } = this.config;
+    if (!attempt?.session || this.#state === "paused") {
+      throw new UserError(
+        `${target} is ${this.#state}, so nothing can be resolved there`,
+        "Try again when it is syncing.",
+        Exit.unsynced,
+      );
+    }
+    using _winners = attempt.session.prefer(
+      paths,
+      keep === "local" ? "here" : "there",
+    );
+    attempt.session.check(paths);
+    await unlessAborted(
+      attempt.session.barrier(),
+      AbortSignal.any([signal, attempt.signal]),
+    );
+  }
+
+  /** The user's yes to what a guard holds now. Returns whether there was anything. */
+  consent(): boolean {
+    const held = this.pull.deletions.release();
+    if (held.length > 0) this.#session?.check([""]);
+    return this.admission.consent() || held.length > 0;
   }
 
   /** A line for one command there. It counts as under way until the line is closed. */
@@ -215,15 +279,19 @@ export class Destination {
   }
 
   #landed(tally: Tally, session: Session): void {
-    const { changed, deleted, bytes, paths, milliseconds } = this.#missed
-      .takeTotals(tally);
+    const { target } = this.config;
+    const [sent, pulled] = this.#missed.takeTotals(tally);
     const first = !this.#hasSynced;
     this.#hasSynced = true;
     this.#missed.isFirstCopy = false;
+    this.pull.noteLanded();
     if (session.pending === 0) this.#missed.clear();
-    if (changed + deleted > 0 || first && !session.failure) {
+    const tell = (
+      totals: Totals,
+      direction: { direction: "pull" } | null,
+    ): void => {
+      const { changed, deleted, bytes, milliseconds, paths } = totals;
       this.#lastLatencyMs = milliseconds;
-      const { target } = this.config;
       this.context.options.report({
         type: "synced",
         target,
@@ -233,8 +301,14 @@ export class Destination {
         bytes,
         milliseconds,
         paths,
+        ...direction,
       });
-    }
+    };
+    const hasPulled = pulled.changed + pulled.deleted > 0;
+    const isUpToDate = first && !hasPulled && !session.failure &&
+      this.pull.conflicts.size === 0;
+    if (sent.changed + sent.deleted > 0 || isUpToDate) tell(sent, null);
+    if (hasPulled) tell(pulled, { direction: "pull" });
     this.#tellState();
   }
 
@@ -287,6 +361,7 @@ export class Destination {
     while (this.outcome === null && !signal.aborted) {
       const startedAt = performance.now();
       try {
+        // With null, another attempt follows at once.
         this.outcome = await this.#try(round, patience);
       } catch (error) {
         if (signal.aborted) break;
@@ -341,7 +416,10 @@ export class Destination {
   }
 
   /** One channel, from the login to its end. */
-  async #try(round: Round, patience: Patience | null): Promise<ExitCode> {
+  async #try(
+    round: Round,
+    patience: Patience | null,
+  ): Promise<ExitCode | null> {
     await this.#putBack(round.source.signal);
     const channel = await this.#openChannel(round.source.signal);
     const over = new AbortController();
@@ -370,6 +448,7 @@ export class Destination {
       if (session?.tally) this.#missed.carry(session.tally);
       over.abort();
       this.#attempt = null;
+      this.#wakeUp.notify();
       const closing = channel.close();
       if (wasBusy) await Promise.race([closing, sleep(CLOSE_MS)]);
     }

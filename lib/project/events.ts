@@ -23,6 +23,8 @@ export interface DestinationStatus {
   progress: Progress | null;
   /** The action that is running, or that failed in the latest run. A client of version 3.0 does not tell. */
   action?: ActionStatus | null;
+  /** How many paths have changed on both sides. Nor does it tell this. */
+  conflicts?: number;
 }
 
 export interface ActionStatus {
@@ -42,7 +44,7 @@ export interface ProjectStatus {
   destinations: DestinationStatus[];
 }
 
-/** What a running project tells its user. Text is raw: whoever shows it makes it printable. */
+/** What a running project tells its user. Text is raw: whoever shows it makes it printable. `direction` marks what is about the source's side. */
 export type SyncEvent =
   | { type: "state"; target: string; state: DestinationState; reason?: string }
   /** A destination has caught up. `paths` holds the first few of the `changed + deleted`. */
@@ -55,14 +57,24 @@ export type SyncEvent =
     bytes: number;
     milliseconds: number;
     paths: string[];
+    direction?: "pull";
   }
+  /** Both sides have changed a path, and both versions stay where they are. */
+  | { type: "conflict"; target: string; path: string }
   /** Sent for each path in a dry run, and with `verbose`. */
-  | { type: "change"; target: string; change: ChangeKind; path: string }
+  | {
+    type: "change";
+    target: string;
+    change: ChangeKind;
+    path: string;
+    direction?: "pull";
+  }
   | {
     type: "difference";
     target: string;
     difference: DifferenceKind;
     path: string;
+    direction?: "pull";
   }
   /** With no target, these two are about the source. */
   | { type: "notice"; target?: string; message: string }
@@ -87,8 +99,19 @@ export interface FirstContact {
   overwrites: number;
   /** Some of the paths. */
   examples: string[];
+  /** The files here that pulling would overwrite. */
+  overwritesHere?: { count: number; examples: string[] };
   /** The files that it would send although git ignores them. */
   ignoredByGit?: { count: number; examples: string[] };
+}
+
+/** What waits for the user's word at a destination. The paths may be only the first of `total`. */
+export interface Disputes {
+  target: string;
+  conflicts: string[];
+  total: number;
+  /** Deletions from there that are held. */
+  held: string[];
 }
 
 /** An action's state in words. */
@@ -101,4 +124,15 @@ export function describeAction(
     ? "could not be run"
     : `failed with exit code ${exitCode}`;
   return `the action ${trigger} on ${host} ${how}`;
+}
+
+/** Null when there are none. */
+export function describeConflicts(
+  { conflicts }: DestinationStatus,
+): string | null {
+  return conflicts
+    ? `${conflicts} conflict${
+      conflicts === 1 ? "" : "s"
+    }: see "sicksync conflicts"`
+    : null;
 }

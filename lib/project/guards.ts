@@ -29,21 +29,44 @@ export function firstContact(
     if (known && (known.coversStrays || job.do !== "remove" || !job.isStray)) {
       continue;
     }
+    if (job.do === "pull") {
+      if (difference !== "content" && difference !== "type") continue;
+      const here = contact.overwritesHere ??= { count: 0, examples: [] };
+      if (here.count++ < EXAMPLES) here.examples.push(path);
+      continue;
+    }
     if (difference === "extra") contact.deletes++;
     else if (difference === "content" || difference === "type") {
       contact.overwrites++;
     } else continue;
     if (contact.examples.length < EXAMPLES) contact.examples.push(path);
   }
-  return contact.deletes + contact.overwrites > 0 || ignoredByGit
+  return contact.deletes + contact.overwrites > 0 || ignoredByGit ||
+      contact.overwritesHere
     ? contact
     : null;
 }
 
 export function describeFirstContact(
-  { root, occasion = "new", deletes, overwrites, examples, ignoredByGit }:
-    FirstContact,
+  {
+    root,
+    occasion = "new",
+    deletes,
+    overwrites,
+    examples,
+    ignoredByGit,
+    overwritesHere,
+  }: FirstContact,
 ): string {
+  const cure =
+    "If it is right, run again with --yes: what is replaced goes to the trash";
+  if (overwritesHere && deletes + overwrites === 0) {
+    const { count, examples } = overwritesHere;
+    return `the first pull from ${root} would overwrite ${count} of the files here ` +
+      `(${examples.join(", ")}${
+        count > examples.length ? ", ..." : ""
+      }), so nothing was changed. Check the path. ${cure}`;
+  }
   if (ignoredByGit && deletes + overwrites === 0) {
     return `the first sync to ${root} would send what git ignores (${
       ignoredByGit.examples.join(", ")
@@ -59,10 +82,9 @@ export function describeFirstContact(
       `earlier syncs left alone what only ${root} has. The first sync that mirrors it`,
   }[occasion];
   return `${subject} would delete ${deletes} and overwrite ${overwrites} of the entries there ` +
-    `(${
-      examples.join(", ")
-    }${more}), so nothing was changed. Check the path. ` +
-    "If it is right, run again with --yes: what is replaced goes to the trash";
+    `(${examples.join(", ")}${more})${
+      overwritesHere ? ` and overwrite ${overwritesHere.count} here` : ""
+    }, so nothing was changed. Check the path. ${cure}`;
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Change } from "../tree/entry.ts";
 /** While offline, paths are only counted, and no further than this. */
 const MAX_COUNTED = 100_000;
 
-type Totals = Pick<Tally, "changed" | "deleted" | "bytes" | "paths"> & {
+export type Totals = Pick<Tally, "changed" | "deleted" | "bytes" | "paths"> & {
   milliseconds: number;
 };
 
@@ -19,32 +19,19 @@ export class Missed {
   /** Whether the destination is being filled for the first time, and that has not landed yet. */
   isFirstCopy = false;
 
-  #carried: Totals | null = null;
+  /** What went there, and what came here. */
+  #carried: (Totals | undefined)[] = [];
 
   /** Keeps the counts of a batch that a broken connection cut short, for the line that tells of its end. */
   carry(tally: Tally): void {
-    if (tally.changed + tally.deleted > 0) {
-      this.#carried = this.takeTotals(tally);
-    }
+    this.#carried = this.takeTotals(tally).map((totals) =>
+      totals.changed + totals.deleted > 0 ? totals : undefined
+    );
   }
 
-  takeTotals(tally: Tally): Totals {
-    const before = this.#carried;
-    this.#carried = null;
-    return {
-      changed: tally.changed + (before?.changed ?? 0),
-      deleted: tally.deleted + (before?.deleted ?? 0),
-      bytes: tally.bytes + (before?.bytes ?? 0),
-      paths: [...new Set([...before?.paths ?? [], ...tally.paths])].slice(
-        0,
-        PATHS_SHOWN,
-      ),
-      milliseconds: Math.round(
-        10 *
-          (tally.milliseconds(performance.now()) +
-            (before?.milliseconds ?? 0)),
-      ) / 10,
-    };
+  takeTotals(tally: Tally): [sent: Totals, pulled: Totals] {
+    const [sent, pulled] = this.#carried.splice(0);
+    return [sum(sent, tally), sum(pulled, tally.inbound)];
   }
 
   note(change: Change, isConnected: boolean): void {
@@ -62,4 +49,20 @@ export class Missed {
     this.unstamped.clear();
     this.unconfirmed.clear();
   }
+}
+
+function sum(before: Totals | undefined, tally: Tally): Totals {
+  return {
+    changed: tally.changed + (before?.changed ?? 0),
+    deleted: tally.deleted + (before?.deleted ?? 0),
+    bytes: tally.bytes + (before?.bytes ?? 0),
+    paths: [...new Set([...before?.paths ?? [], ...tally.paths])].slice(
+      0,
+      PATHS_SHOWN,
+    ),
+    milliseconds: Math.round(
+      10 *
+        (tally.milliseconds(performance.now()) + (before?.milliseconds ?? 0)),
+    ) / 10,
+  };
 }

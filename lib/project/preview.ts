@@ -1,5 +1,6 @@
 import { Exit, type ExitCode } from "../system/errors.ts";
 import type { ChangeKind, DifferenceKind, SyncEvent } from "./events.ts";
+import type { PolicyAt } from "../sync/compare_options.ts";
 import type { Plan } from "../sync/plan.ts";
 import type { Source } from "../source/source.ts";
 
@@ -15,22 +16,26 @@ const CHANGES: Record<DifferenceKind, ChangeKind> = {
 export function reportPlan(
   plan: Plan,
   source: Source,
+  policyAt: PolicyAt,
   target: string,
   purpose: "verify" | "dry run",
   report: (event: SyncEvent) => void,
 ): ExitCode {
-  let isWell = plan.errors.length + source.problems.size === 0;
-  plan.forEachDifference(source.tree, (path, difference) => {
+  let isWell =
+    plan.errors.length + plan.conflicts.length + source.problems.size === 0;
+  plan.forEachDifference(source.tree, policyAt, (path, difference, isPull) => {
+    const direction = isPull && { direction: "pull" } as const;
     if (purpose === "dry run") {
       return report({
         type: "change",
         target,
         change: CHANGES[difference],
         path,
+        ...direction,
       });
     }
     isWell = false;
-    report({ type: "difference", target, difference, path });
+    report({ type: "difference", target, difference, path, ...direction });
   });
   for (const { path, cause } of plan.errors) {
     report({ type: "error", target, message: `${path || "."}: ${cause}` });

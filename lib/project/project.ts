@@ -1,18 +1,23 @@
-import { modeOf, type ProjectConfig } from "../config/project_config.ts";
+import {
+  modeOf,
+  onlyPulls,
+  type ProjectConfig,
+  pulls,
+} from "../config/project_config.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
-import { stateFolder } from "../system/state_folder.ts";
+import { describeFileError } from "../system/file_errors.ts";
 import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
 import type { CommandLine } from "../wire/command.ts";
-import type { Purpose } from "./attempt.ts";
 import { Destination, type ProjectContext } from "./destination.ts";
 import { Pauses } from "./pauses.ts";
-import type { ProjectStatus } from "./events.ts";
+import type { Disputes, ProjectStatus } from "./events.ts";
 import type { Links } from "../transport/links.ts";
-import type { RunOptions } from "./run_options.ts";
-import { Source, sourceRootStat } from "../source/source.ts";
+import { type OpenRound, openRound, type Purpose } from "./round.ts";
+import type { Resolution, RunOptions } from "./run_options.ts";
+import { type Source, sourceRootStat } from "../source/source.ts";
 import { isRemembered, rememberSource } from "./source_id.ts";
 
 const SOURCE_POLL_MS = 250;
@@ -24,6 +29,8 @@ export interface FlushOptions {
   compares?: boolean;
   /** Also wait for the actions, and fail if one does. */
   actions?: boolean;
+  /** Only the destinations that are pulled from, of which there need be none. */
+  pulled?: boolean;
 }
 
 /** One source and its destinations. It never prints: all that it has to say goes to `options.report`. */
@@ -34,7 +41,9 @@ export class Project {
   #destinations: Destination[] = [];
   /** A round lasts while the source's folder and the configuration stay the same. */
   #round = new AbortController();
-  #source: Source | null = null;
+  #open: OpenRound | null = null;
+  /** A `--yes` covers what was withheld before the start, and nothing later. */
+  #isFirstRound = true;
   #running: Promise<ExitCode> | null = null;
   #isOver = false;
   /** How often the source was looked for in vain. */
@@ -56,6 +65,10 @@ export class Project {
     this.#adoptDestinations(options.yes);
   }
 
+  get #source(): Source | null {
+    return this.#open?.source ?? null;
+  }
+
   /** Syncs until `stop`, or until every destination has given up. Throws a UserError for a source that never was. */
   watch(): Promise<ExitCode> {
     return this.#start("watch");
@@ -74,6 +87,7 @@ export class Project {
   #start(purpose: Purpose): Promise<ExitCode> {
     return this.#running ??= this.#run(purpose).finally(() => {
       this.#isOver = true;
+      for (const { pull } of this.#destinations) pull.close();
       this.#wakeUp.notify();
     });
   }
@@ -118,6 +132,9 @@ export class Project {
     signal: AbortSignal,
   ): Promise<Stat | null> {
     const { source } = this.config;
+    if (onlyPulls(this.config) && !signal.aborted) {
+      makeSource(source, purpose === "verify" || this.options.dryRun);
+    }
     let stat = signal.aborted ? null : sourceRootStat(source);
     if (stat || signal.aborted) return stat;
     if (!isRemembered(source)) throw noSuchSource(source);
@@ -154,37 +171,47 @@ export class Project {
     const breakdowns: unknown[] = [];
     const { config } = this;
     rememberSource(config.source);
-    const local = config.destinations.filter(({ host }) => !host);
-    const settings = {
-      ...config,
-      path: config.source,
-      outputs: [stateFolder(), ...local.map(({ path }) => path)],
-      monitor: purpose === "watch" ? this.options.monitor : null,
-    };
-    const source = new Source(settings, rootStat, round.signal, {
-      report: this.options.report,
-      onLost: (error) => {
-        if (round.signal.aborted) return;
-        if (error !== undefined && sourceRootStat(config.source)) {
-          breakdowns.push(error);
-        }
-        for (const { burst } of this.#destinations) burst.noteSourceLost();
-        round.abort();
+    const releases = this.options.yes && this.#isFirstRound;
+    this.#isFirstRound = false;
+    const open = this.#open = openRound(
+      config,
+      purpose,
+      rootStat,
+      { ...this.options, releases },
+      round.signal,
+      {
+        report: this.options.report,
+        onLost: (error) => {
+          if (round.signal.aborted) return;
+          if (error !== undefined && sourceRootStat(config.source)) {
+            breakdowns.push(error);
+          }
+          for (const { burst } of this.#destinations) burst.noteSourceLost();
+          round.abort();
+        },
       },
-    });
-    this.#source = source;
+    );
+    const { source } = open;
     source.subscribe(
       (change) => change === null && this.#wakeUp.notify(),
       round.signal,
     );
-    await Promise.all(
-      this.#destinations.map((destination) =>
-        destination.run({ source, config, purpose })
-      ),
-    );
+    await Promise.all(this.#destinations.map((each) => each.run(open)));
+    // In a hub, what has come from one destination has yet to reach those that were done before it.
+    if (
+      purpose === "once" && this.#destinations.length > 1 && open.hasPulled() &&
+      !round.signal.aborted
+    ) {
+      await Promise.allSettled([source.catchUp(false)]);
+      await Promise.all(
+        this.#destinations.filter(({ admission }) => admission.wasGranted).map((
+          each,
+        ) => each.run(open)),
+      );
+    }
     const wasCut = round.signal.aborted;
     round.abort();
-    this.#source = null;
+    this.#open = null;
     if (breakdowns.length > 0) throw breakdowns[0];
     return !wasCut;
   }
@@ -246,14 +273,28 @@ export class Project {
     const source = this.#source;
     if (!source) return false;
     const either = AbortSignal.any([signal, source.signal]);
-    const chosen = this.#chosen(options.on);
+    const isPulled = ({ config }: Destination): boolean =>
+      pulls(this.config, config);
+    const chosen = this.#chosen(options.on).filter((each) =>
+      !options.pulled || isPulled(each)
+    );
+    if (options.pulled && chosen.length === 0) return true;
     const compares = ({ config }: Destination): boolean =>
       options.compares ?? modeOf(this.config, config) === "mirror";
     await unlessAborted(source.catchUp(!chosen.some(compares)), either);
+    if (chosen.length > 1 && chosen.some(isPulled)) {
+      // In a hub, what was written at one destination has to come here first.
+      await Promise.all(
+        chosen.filter(isPulled).map((each) => each.flush(false, either)),
+      );
+      await unlessAborted(source.catchUp(true), either);
+    }
     const results = await Promise.all(
       chosen.map(async (each) =>
         await each.flush(compares(each), either) &&
-        (!options.actions || await each.actions.done(either))
+        (!options.actions ||
+          await each.actions.done(either) &&
+            (!isPulled(each) || await each.flush(false, either)))
       ),
     );
     return chosen.length > 0 && results.every(Boolean) &&
@@ -268,6 +309,25 @@ export class Project {
     await Promise.allSettled(
       running.map(({ actions }) => actions.done(this.#stop.signal)),
     );
+  }
+
+  disputes(on?: string[]): Disputes[] {
+    return this.#chosen(on).map((each) => each.disputes());
+  }
+
+  /** Settles conflicts in a project that is watching. Throws a UserError for a destination that is not connected. */
+  async resolve(
+    resolution: Resolution,
+    on?: string[],
+    signal = this.#stop.signal,
+  ): Promise<void> {
+    for (const each of this.#chosen(on)) await each.resolve(resolution, signal);
+  }
+
+  /** The user's yes to whatever guards hold now. Returns whether there was anything. */
+  consent(on?: string[]): boolean {
+    const answers = this.#chosen(on).map((each) => each.consent());
+    return this.#open?.releaseWithheld() || answers.includes(true);
   }
 
   /** A line for a command at a destination. Null when the project has no such target. */
@@ -294,7 +354,10 @@ export class Project {
   async reload(config: ProjectConfig): Promise<void> {
     if (JSON.stringify(config) === JSON.stringify(this.config)) return;
     createFilter(config.rules);
-    if (!sourceRootStat(config.source) && !isRemembered(config.source)) {
+    if (
+      !sourceRootStat(config.source) && !isRemembered(config.source) &&
+      !onlyPulls(config)
+    ) {
       throw noSuchSource(config.source);
     }
     if (scopeOf(config) !== scopeOf(this.config)) {
@@ -327,10 +390,31 @@ function scopeOf(config: ProjectConfig): string {
     config.source,
     config.mode,
     config.delete,
+    config.pull,
+    config.conflicts,
     rules,
     useGitignore,
     gitView,
   ]);
+}
+
+/** Makes the folder that a pull goes into. */
+function makeSource(source: string, isReadOnly: boolean): void {
+  if (sourceRootStat(source)) return;
+  if (isReadOnly) {
+    throw new UserError(
+      `there is no folder ${source} to compare with`,
+      "Make it, or pull into it first.",
+    );
+  }
+  try {
+    Deno.mkdirSync(source, { recursive: true });
+  } catch (error) {
+    throw new UserError(
+      `${source} cannot be made: ${describeFileError(error)}`,
+      "Name another folder to pull into.",
+    );
+  }
 }
 
 function noSuchSource(source: string): UserError {

@@ -1,6 +1,11 @@
 import type { MonitorKind } from "../watch/monitor.ts";
 import type { FirstContact, SyncEvent } from "./events.ts";
 
+export interface Resolution {
+  paths: string[];
+  keep: "local" | "remote";
+}
+
 /** How a project is run, as opposed to what it syncs. */
 export interface RunOptions {
   /** Accept a first contact, and a source that was swapped for an empty folder. */
@@ -10,6 +15,10 @@ export interface RunOptions {
   checksum: boolean;
   /** The pass is for `run`: even a mirror keeps what was made there, and a failed action does not stop the command. */
   precedesCommand?: boolean;
+  /** For a single pass: the side that wins the conflicts at and below some paths. */
+  resolution?: Resolution;
+  /** For `verify`: only these paths, with all below them. */
+  paths?: string[];
   /** Report a `change` event for every path. */
   verbose: boolean;
   monitor: MonitorKind;

@@ -1,4 +1,5 @@
 import { resolveLinks } from "../tree/resolve_links.ts";
+import { keyOf } from "../store/root.ts";
 import { errorCode } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
@@ -30,6 +31,11 @@ function machineId(): string {
     if (errorCode(error) !== "EEXIST") throw error;
   }
   return Deno.readLinkSync(path);
+}
+
+/** The folder for all that is stored here about pulling into a source, given its resolved path. */
+export function pullFolder(source: string): string {
+  return `${stateFolder()}/pulls/${keyOf(source)}`;
 }
 
 function markOf(source: string): string {

@@ -6,6 +6,9 @@ import type {
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { Draft } from "../store/draft.ts";
 import { copyEntry } from "../store/keep.ts";
+import { Lots } from "../store/lots.ts";
+import { ScratchRecords } from "../store/pull/scratch_records.ts";
+import { type TrashCalls, trashCalls } from "../store/trash_calls.ts";
 import { keyOf } from "../store/root.ts";
 import { Trash } from "../store/trash.ts";
 import { stateFolder } from "../system/state_folder.ts";
@@ -15,10 +18,22 @@ import { describeError, errorCode, Exit, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { TEMPORARY_PREFIX } from "../tree/paths.ts";
 import { MAX_LISTED, ProtocolError } from "../wire/limits.ts";
-import type { Args, Endpoint, Kept, Reply } from "../wire/methods.ts";
+import type { Args, Kept, Reply } from "../wire/methods.ts";
 import type { Links } from "../transport/links.ts";
-import { termsOf } from "./policy.ts";
-import { describeSource } from "./source_id.ts";
+import { openToRead } from "./open_to_read.ts";
+import { pullFolder } from "./source_id.ts";
+
+/** How the source's own trash is shown, and named in `--from`. No target is a bare word. */
+const HERE = "here";
+
+/** A project's destinations, and once anything has been pulled the source too. */
+export function placesWithTrash(config: ProjectConfig): DestinationConfig[] {
+  const hasPulled = statOf(pullFolder(resolveLinks(config.source))) !== null;
+  return [
+    ...config.destinations,
+    ...hasPulled ? [{ target: HERE, host: null, path: config.source }] : [],
+  ];
+}
 
 /** What a destination's trash holds, oldest first; with `deleted`, what it has kept of sicksync's own copies. */
 export function listTrash(
@@ -27,9 +42,9 @@ export function listTrash(
   links: Links,
   deleted: boolean,
 ): Promise<Kept[]> {
-  return visit(config, destination, links, async (endpoint) => {
+  return visit(config, destination, links, async (calls) => {
     const files: Kept[] = [];
-    await endpoint.call("listTrash", { deleted }, (part) => {
+    await calls.listTrash({ deleted }, (part) => {
       if (files.push(...part) > MAX_LISTED) {
         throw new ProtocolError(`the trash has more than ${MAX_LISTED} files`);
       }
@@ -49,7 +64,7 @@ export function emptyTrash(
     config,
     destination,
     links,
-    (endpoint) => endpoint.call("emptyTrash", { deleted }),
+    async (calls) => await calls.emptyTrash({ deleted }, () => {}),
   );
 }
 
@@ -64,9 +79,9 @@ export function restoreTrash(
   kept: Omit<Args<"readTrash">, "offset">,
   { to, overwrite }: { to: string; overwrite: boolean },
 ): Promise<string | null> {
-  return visit(config, destination, links, async (endpoint) => {
+  return visit(config, destination, links, async (calls) => {
     try {
-      using draft = await fetchKept(endpoint, kept, to, overwrite);
+      using draft = await fetchKept(calls, kept, to, overwrite);
       const keptAt = overwrite
         ? await keepHere(config.source, kept.path, to)
         : null;
@@ -90,12 +105,12 @@ export function restoreTrash(
 }
 
 async function fetchKept(
-  endpoint: Endpoint,
+  calls: TrashCalls,
   kept: Omit<Args<"readTrash">, "offset">,
   to: string,
   overwrite: boolean,
 ): Promise<Draft> {
-  let chunk = await endpoint.call("readTrash", { ...kept, offset: 0 });
+  let chunk = await calls.readTrash({ ...kept, offset: 0 }, () => {});
   Deno.mkdirSync(dirname(to), { recursive: true });
   using cleanUp = new DisposableStack();
   const draft = cleanUp.use(
@@ -113,7 +128,7 @@ async function fetchKept(
     for (let offset = 0; chunk.data.length > 0;) {
       writeAll(file, chunk.data);
       offset += chunk.data.length;
-      chunk = await endpoint.call("readTrash", { ...kept, offset });
+      chunk = await calls.readTrash({ ...kept, offset }, () => {});
     }
     // With its old time, a build would take it for older than what was made of the file that it replaces.
     if (!overwrite) file.utimeSync(new Date(), new Date(chunk.mtime));
@@ -139,31 +154,31 @@ async function keepHere(
   return storedAt;
 }
 
+function callsHere(root: string): TrashCalls {
+  const folder = (kind: string): string =>
+    `${stateFolder()}/${kind}/${keyOf(root)}`;
+  return trashCalls(
+    (ofDeleted) => new Lots(folder(ofDeleted ? "deleted" : "trash"), root),
+    (task) => new ScratchRecords(folder("ledgers")).update(task),
+  );
+}
+
 async function visit<T>(
   config: ProjectConfig,
   destination: DestinationConfig,
   links: Links,
-  task: (endpoint: Endpoint) => Promise<T>,
+  task: (calls: TrashCalls) => Promise<T>,
 ): Promise<T> {
   try {
-    const channel = await links.open(
-      destination.host,
-      {},
-      new AbortController().signal,
-    );
-    try {
-      const source = describeSource(resolveLinks(config.source), null);
-      await channel.call("open", {
-        root: destination.path,
-        source,
-        sender: crypto.randomUUID(),
-        readOnly: true,
-        ...termsOf(config, destination),
-      });
-      return await task(channel);
-    } finally {
-      await channel.close();
+    if (destination.target === HERE) {
+      return await task(callsHere(resolveLinks(config.source)));
     }
+    await using channel = await openToRead(config, destination, links);
+    return await task({
+      listTrash: (args, emit) => channel.call("listTrash", args, emit),
+      emptyTrash: (args) => channel.call("emptyTrash", args),
+      readTrash: (args) => channel.call("readTrash", args),
+    });
   } catch (error) {
     if (error instanceof UserError) throw error;
     const message = `the trash of ${destination.target} cannot be read: ${

@@ -1,4 +1,9 @@
-import type { Filter, FilterRules, ProjectFilter } from "../filter/filter.ts";
+import type {
+  Filter,
+  FilterRules,
+  Overrule,
+  ProjectFilter,
+} from "../filter/filter.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { sleep } from "../system/condition.ts";
@@ -36,6 +41,7 @@ export interface SourceSettings {
   /** Absolute. */
   path: string;
   rules: FilterRules;
+  overrule?: Overrule;
   followSymLinks: boolean;
   oneFileSystem: boolean;
   /** Absolute paths of folders that syncing itself writes to. */
@@ -89,7 +95,7 @@ export class Source {
     private readonly hooks: SourceHooks,
   ) {
     this.root = Deno.realPathSync(settings.path);
-    this.filter = createFilter(settings.rules);
+    this.filter = createFilter(settings.rules, settings.overrule);
     this.problems = new Problems(this.root, hooks.report);
     const tick = clockStep(rootStat);
     this.#settling = new Settling(tick, {
@@ -118,7 +124,7 @@ export class Source {
       {
         isInTree: (folder) => this.tree.at(folder)?.kind === "folder",
         refreshAbove: (paths) => this.refreshAbove(paths),
-        rescan: (folder) => this.#rescan(folder),
+        rescan: (folder) => this.rescan(folder),
         lookAt: (paths) => {
           for (const path of paths) this.#recheck.add(path);
           this.#look();
@@ -202,7 +208,8 @@ export class Source {
     return true;
   }
 
-  #rescan(folder: string): void {
+  /** Call when verdicts below a folder may have changed. */
+  rescan(folder: string): void {
     const scan = this.#scanner.rescan(folder);
     if (scan) this.#track(scan);
   }
@@ -344,6 +351,12 @@ export class Source {
   lookAgain(path: string): void {
     this.#recheck.add(path);
     this.#schedule();
+  }
+
+  /** Takes in at once what this process has written, whether or not a monitor will tell of it. */
+  noteWritten(paths: Iterable<string>): void {
+    for (const path of paths) this.#dirty.add(path, "done", 0);
+    this.#look();
   }
 
   #note(path: string, hint: Hint, mask: number): void {

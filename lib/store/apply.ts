@@ -4,7 +4,8 @@ import { nameOf, parentOf, TEMPORARY_PREFIX } from "../tree/paths.ts";
 import { sealOf, stampOfText, UNKNOWN } from "../tree/stamp.ts";
 import { PERMISSIONS, statOf } from "../tree/stat.ts";
 import type { Operation, Result } from "../wire/methods.ts";
-import type { Batch } from "./batch.ts";
+import { agree } from "./agree.ts";
+import { type Batch, objection } from "./batch.ts";
 import { createFile } from "./create_file.ts";
 import type { Draft } from "./draft.ts";
 import { move } from "./move.ts";
@@ -23,7 +24,13 @@ export function apply(
   batch: Batch,
   operation: Operation,
 ): Result | Promise<Result> {
+  if (
+    ("stamp" in operation || operation.do === "move") &&
+    !batch.begin(operation.path, "force" in operation && operation.force)
+  ) return "unsure";
   switch (operation.do) {
+    case "agree":
+      return agree(batch, operation);
     case "file":
       return putFile(batch, operation);
     case "link":
@@ -102,12 +109,19 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     hash: UNKNOWN,
   } as const;
   const decision = await batch.decide(parent, path, here, stat);
+  const refusal = objection(decision);
+  if (refusal) return refusal;
   if (decision.do === "copy") {
     const owner = decision.takes ?? "ours";
     if (stat && !await removeLeaf(batch, parent, path, stat, owner)) {
       return "unsure";
     }
-    folders.create(parent, path, decision.mode | 0o700);
+    folders.create(
+      parent,
+      path,
+      decision.mode | 0o700,
+      batch.site.isPulledFrom,
+    );
     stat = statOf(absolute);
   }
   const oldMode = stat?.mode ?? 0;
@@ -121,7 +135,7 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     : oldMode & PERMISSIONS;
   const former = batch.recordAt(path);
   // A run that deletes nothing goes on when a disk has gone. Its copy keeps its mode, and the next run must still notice.
-  const held = !batch.site.policy.deletes && former?.kind === "folder" &&
+  const held = !batch.policy.deletes && former?.kind === "folder" &&
       former.stamp !== UNKNOWN && former.boundary !== folder.boundary
     ? former
     : null;
@@ -129,7 +143,7 @@ async function putFolder(batch: Batch, folder: Of<"folder">): Promise<Result> {
     // A setgid bit that the folder inherited is the destination's own arrangement.
     const setMode = (): void =>
       Deno.chmodSync(absolute, mode | oldMode & 0o2000);
-    if (batch.site.policy.restoresModes) setMode();
+    if (batch.policy.restoresModes) setMode();
     else ifPermitted(setMode);
     stat = statOf(absolute);
   }
@@ -156,11 +170,12 @@ function adoptFile(batch: Batch, file: Of<"adopt">): Result | Promise<Result> {
     baselineOf(parent.record.children.get(nameOf(file.path))),
     incoming,
     versionOf(stat, file.hash),
-    batch.site.policy,
+    batch.policy,
   );
-  return decision.do === "adopt"
-    ? adopt(batch, incoming, stat, decision, file.inPlace === true)
-    : "same";
+  return objection(decision) ??
+    (decision.do === "adopt"
+      ? adopt(batch, incoming, stat, decision, file.inPlace === true)
+      : "same");
 }
 
 /** Changes the ledger alone. */

@@ -25,7 +25,7 @@ import { assertNoCollision, CollisionError } from "./collisions.ts";
 import type { DeletedFiles } from "./deleted.ts";
 import { Draft } from "./draft.ts";
 import { Folders, NotAFolderError, type OpenFolder } from "./folders.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Records } from "./ledger.ts";
 import { readHash } from "./read_hash.ts";
 import { assertSameRoot } from "./recognize.ts";
 import {
@@ -60,11 +60,13 @@ export interface Placement extends Omit<Args<"open">["placement"], "owner"> {
 /** One open destination. */
 export interface Site {
   root: Root;
-  ledger: Ledger;
+  ledger: Records;
   trash: Trash;
   deleted: DeletedFiles;
   arrivals: Arrivals;
   policy: Policy;
+  /** Whether what is deleted at this site is deleted on the other side too, so that its baseline must stay. */
+  isPulledFrom: boolean;
   placement: Placement;
   /** A private folder for files on their way in or out, where no watcher of the root sees them. */
   staging: string;
@@ -76,10 +78,28 @@ export class Batch {
   readonly folders: Folders;
   readonly slices: Slices;
   readonly trashed: Applied["trashed"] = { count: 0, examples: [] };
+  /** For the present step. */
+  policy: Policy;
 
   constructor(readonly site: Site, readonly isBulk: boolean) {
+    this.policy = site.policy;
     this.folders = new Folders(site.root.path, site.ledger, site.placement);
     this.slices = new Slices(site.signal);
+  }
+
+  /** Whether the present step overrules a change that was made at this site. */
+  get isForced(): boolean {
+    return this.site.policy.to === "both" && this.policy.to !== "both";
+  }
+
+  /**
+   * Begins a step that writes at a path. In a two-way sync a missing folder was deleted on purpose, and is not
+   * made on the way: then this returns false.
+   */
+  begin(path: string, force: boolean | undefined): boolean {
+    const { policy } = this.site;
+    this.policy = force ? { ...policy, to: "there" } : policy;
+    return policy.to !== "both" || this.folders.find(parentOf(path)) !== null;
   }
 
   /** The absolute path of something that a sender may touch. */
@@ -162,7 +182,7 @@ export class Batch {
     path: string,
     here: Version | null,
     stat: Stat | null,
-    policy = this.site.policy,
+    policy = this.policy,
   ): Promise<Decision> {
     const baseline = baselineOf(parent.record.children.get(nameOf(path)));
     const there = stat && versionOf(stat);
@@ -202,6 +222,12 @@ export class Batch {
   }
 }
 
+/** The answer to a write, when the decision is that this side is not the one to change. */
+export function objection(decision: Decision): Result | null {
+  if (decision.do === "conflict") return "conflict";
+  return decision.do !== "nothing" && decision.to === "here" ? "unsure" : null;
+}
+
 /** Takes a step for each item, under the ledger's lock. One that fails does not stop the next. */
 export function inBatch<Item>(
   site: Site,
@@ -219,6 +245,7 @@ export function inBatch<Item>(
       for (const [index, item] of items.entries()) {
         if (batch.slices.due()) await batch.slices.pause();
         try {
+          batch.policy = site.policy;
           const result = await step(batch, item);
           if (result !== "done") {
             exceptions.push({ index, result, message: "" });

@@ -7,7 +7,7 @@ export class CollisionError extends Error {}
 export function assertNoCollision(path: string, stat: Stat): void {
   if (!isOtherSpelling(path, stat)) return;
   throw new CollisionError(
-    "it collides with a name that differs only in case or Unicode form, which the destination cannot tell apart. " +
+    "it collides with a name that differs only in case or Unicode form, which the disk that it goes to cannot tell apart. " +
       "Rename or exclude one of them",
   );
 }

@@ -6,7 +6,7 @@ import { Boundary } from "../tree/entry.ts";
 import { freeBytes } from "../tree/file_system.ts";
 import { parentOf } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
-import { Path } from "../wire/methods.ts";
+import { Path } from "../wire/values.ts";
 import { DAY_MS, Lots, lotTime, namesIn } from "./lots.ts";
 
 const MAX_BYTES = 2 ** 30;
@@ -24,6 +24,7 @@ const Deletion = v.object({
     v.object({
       kind: v.picklist(["file", "link"]),
       ...agreed,
+      copyMode: number,
       size: number,
       hash: number,
       isWritten: v.boolean(),

@@ -23,7 +23,7 @@ export interface Displacement {
 }
 
 /**
- * Returns where the old version is kept, with null for nowhere. `unsure`: a folder has come in its place.
+ * Returns where the old version is kept, with null for nowhere. `unsure`: a folder has come in its place, or in a two-way sync an edit.
  * After that or a failure, the place is as it was, and nothing is kept.
  */
 export async function displace(
@@ -41,6 +41,9 @@ export async function displace(
   // Reading is slow on a network's or a user's file system, where the temporary name would show meanwhile.
   const wasEdited = batch.site.root.fileSystem === "other"
     ? await hidesEditAt(target)
+    : null;
+  const placed = draft !== null && batch.policy.to === "both"
+    ? statOf(draft)
     : null;
   let aside: string | null;
   let before: Stat | null;
@@ -73,6 +76,16 @@ export async function displace(
     (kept?.as === "link" ||
       before !== null && stampOf(before) === stampOf(old));
   const isEdited = !isAsDecided || (wasEdited ?? await hidesEditAt(aside));
+  // In a two-way sync that edit is a change like any other, and stays where it was made.
+  if (
+    isEdited && batch.policy.to === "both" && kept?.as !== "room" &&
+    giveBack(target, aside, placed)
+  ) {
+    if (kept && (kept.as === "link") === (taken.ino === old.ino)) {
+      trash.release(kept.storedAt);
+    }
+    return "unsure";
+  }
   const owner = isEdited ? "theirs" : job.owner;
   const isKept = isAsDecided || kept?.as === "room" ||
     kept?.as === "link" && taken.ino === old.ino;
@@ -137,6 +150,23 @@ function takeTo(
   // On a file system that cannot swap. If this fails, the next comparison finds the file missing.
   if (draft !== null) ifPermitted(() => renameIfFree(draft, target));
   return room;
+}
+
+/** Undoes a displacement, unless the place has been written to since. `placed` is the draft that went there. */
+function giveBack(target: string, aside: string, placed: Stat | null): boolean {
+  if (!placed) return renameIfFree(aside, target);
+  const holdsDraft = (path: string): boolean => {
+    const stat = statOf(path);
+    return stat !== null && isSameVersion(stat, placed) &&
+      stat.mtimeNanos === placed.mtimeNanos;
+  };
+  if (!holdsDraft(target) || !exchange(target, aside)) return false;
+  if (!holdsDraft(aside)) {
+    exchange(target, aside);
+    return false;
+  }
+  Deno.removeSync(aside);
+  return true;
 }
 
 function putBack(target: string, aside: string, wasReplaced: boolean): void {

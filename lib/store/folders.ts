@@ -4,7 +4,7 @@ import { UNKNOWN } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import { type Owner, setOwner } from "./attributes.ts";
 import { assertNoCollision } from "./collisions.ts";
-import type { Ledger } from "./ledger.ts";
+import type { Records } from "./ledger.ts";
 import { type FolderRecord, folderRecord, MADE_ON_THE_WAY } from "./records.ts";
 
 /** Something else is where the sender has a folder. Its work on that path is still to come, or has failed. */
@@ -29,7 +29,7 @@ export class Folders {
 
   constructor(
     private readonly root: string,
-    private readonly ledger: Ledger,
+    private readonly ledger: Records,
     private readonly placement: {
       owner: Owner | null;
       stampsArrival: boolean;
@@ -74,15 +74,20 @@ export class Folders {
     return record;
   }
 
-  /** Makes a folder where nothing is, and drops what the ledger knew of that path. */
-  create(parent: OpenFolder, path: string, mode: number): void {
+  /** Makes a folder where nothing is, and unless it `keepsRecords` drops what the ledger knew of that path. */
+  create(
+    parent: OpenFolder,
+    path: string,
+    mode: number,
+    keepsRecords = false,
+  ): void {
     const absolute = under(this.root, path);
     parent.isTouched = true;
     Deno.mkdirSync(absolute, { mode });
     if (this.placement.owner) {
       setOwner(absolute, "folder", this.placement.owner);
     }
-    this.ledger.remove(parent.record, path);
+    if (!keepsRecords) this.ledger.remove(parent.record, path);
   }
 
   #enter(path: string, stat: Stat): OpenFolder {
@@ -122,7 +127,7 @@ export class Folders {
     const { record, lockedMode } = open;
     const keepsTimes = !this.placement.stampsArrival ||
       this.placement.isFirstCopy;
-    if (keepsTimes && open.isTouched && record.stamp > MADE_ON_THE_WAY) {
+    if (keepsTimes && open.isTouched && record.mtime !== 0) {
       ifPermitted(() =>
         Deno.utimeSync(absolute, new Date(), new Date(record.mtime))
       );

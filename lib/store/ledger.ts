@@ -44,6 +44,12 @@ const Owner = v.object({
 /** Which folder a ledger is about, which source was synced to it, and what the guards have let through. */
 export type Owner = v.InferOutput<typeof Owner>;
 
+/** What a batch needs of a ledger. */
+export type Records = Pick<
+  Ledger,
+  "root" | "update" | "put" | "mark" | "remove" | "move"
+>;
+
 /**
  * The baseline of one destination: a tree in memory, and a journal that several processes may share.
  * A record counts only while its seal or hash matches the file, so a journal that is old, cut short or damaged makes

@@ -7,14 +7,14 @@ import { sealOf } from "../tree/stamp.ts";
 import { clockStep, PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { Result } from "../wire/methods.ts";
 import { inherit, isWritable, setOwner } from "./attributes.ts";
-import type { Batch } from "./batch.ts";
+import { type Batch, objection } from "./batch.ts";
 import { arrivalTime } from "./arrivals.ts";
 import { displace } from "./displace.ts";
 import { copyEntry } from "./keep.ts";
 import { Draft } from "./draft.ts";
 import { type Content, overwrite } from "./in_place.ts";
 import { setTime } from "./set_time.ts";
-import { removeEmptyFolder } from "./remove.ts";
+import { emptyFolder, removeEmptyFolder } from "./remove.ts";
 import { type Incoming, recordFound, recordLanded } from "./seal.ts";
 
 /** The incoming content, in the two forms that may be needed. */
@@ -42,10 +42,14 @@ export async function place(
   const parent = batch.folders.make(parentOf(path));
   let old = batch.occupant(parent, path);
   if (old?.kind === "folder") {
+    if (batch.policy.to === "both") return "unsure";
+    if (batch.isForced) await emptyFolder(batch, path);
     if (!await removeEmptyFolder(batch, parent, path, old)) return "unsure";
     old = null;
   }
   const decision = await batch.decide(parent, path, incoming, old);
+  const refusal = objection(decision);
+  if (refusal) return refusal;
   if (decision.do === "adopt" && old) {
     return adopt(batch, incoming, old, decision, supply.inPlace !== undefined);
   }
@@ -188,7 +192,7 @@ export async function adopt(
   }
   if (
     isRight ||
-    old.nlink === 1 && (keepsInode || !batch.site.policy.restoresModes)
+    old.nlink === 1 && (keepsInode || !batch.policy.restoresModes)
   ) {
     recordFound(batch, incoming, isWritten, old);
     return wanted.mode === null ? "same" : "other mode";

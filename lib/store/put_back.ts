@@ -9,10 +9,11 @@ import { moveEntry } from "./keep.ts";
 import { renameIfFree } from "./native_rename.ts";
 import { folderRecord } from "./records.ts";
 
-/** Puts back what was deleted since a time, wherever the name is still free. */
+/** Puts back what was deleted since a time, wherever the name is still free. `afterwards` is run in the same batch. */
 export async function putBack(
   site: Site,
   since: number,
+  afterwards?: (batch: Batch) => Promise<void>,
 ): Promise<Reply<"putBack">> {
   const counts = { restored: 0, lost: 0 };
   await inBatch(site, [since], async (batch) => {
@@ -23,6 +24,7 @@ export async function putBack(
       if (outcome.status === "rejected") counts.lost++;
       else if (outcome.value) counts[outcome.value]++;
     }
+    await afterwards?.(batch);
     return "done" as const;
   });
   return counts;

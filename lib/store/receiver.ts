@@ -1,13 +1,12 @@
 import { Condition } from "../system/condition.ts";
 import { describeFileError } from "../system/file_errors.ts";
-import { Slices } from "../system/slices.ts";
 import { privateFolder } from "../system/state_folder.ts";
+import { stampOfText } from "../tree/stamp.ts";
 import { MAX_LISTED, MAX_TRANSFERS } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
 import type {
   Args,
   Endpoint,
-  Kept,
   Method,
   PartHandler,
   Reply,
@@ -21,7 +20,8 @@ import { claimRoot } from "./claims.ts";
 import type { Command } from "./command.ts";
 import { DeletedFiles } from "./deleted.ts";
 import { Ledger, type Owner } from "./ledger.ts";
-import type { Lots } from "./lots.ts";
+import { peek } from "./peek.ts";
+import type { Outbox } from "./pull/outbox.ts";
 import { putBack } from "./put_back.ts";
 import { assertSameRoot, isRecognized } from "./recognize.ts";
 import { countSynced, folderRecord } from "./records.ts";
@@ -30,6 +30,7 @@ import { Survey } from "./survey.ts";
 import { tidy } from "./tidy.ts";
 import { Transfer } from "./transfer.ts";
 import { Trash } from "./trash.ts";
+import { trashCalls } from "./trash_calls.ts";
 
 const LEDGER_POLL_MS = 2000;
 
@@ -41,6 +42,9 @@ type Handlers = {
 };
 
 interface Opened extends Site {
+  ledger: Ledger;
+  /** Null unless the root is pulled from. */
+  outbox: Outbox | null;
   request: Args<"open">;
   survey: Survey;
   /** The identity under which the ledger knows this root. */
@@ -105,8 +109,20 @@ export class Receiver implements Endpoint {
     apply: ({ operations, wave }) =>
       inBatch(this.#writable, operations, (batch, operation) => {
         batch.site.arrivals.enter(wave ?? 0);
+        this.#site.outbox?.noteOperation(operation);
         return apply(batch, operation);
       }),
+    peek: (request) =>
+      this.#site.root.isReserved(request.path)
+        ? null
+        : peek(this.#site.root.path, request),
+    locate: ({ paths }) => paths.map((path) => this.#site.survey.locate(path)),
+    news: (request) => this.#outbox.news(request),
+    catchUp: () => this.#outbox.catchUp(),
+    fetch: (request) => this.#outbox.fetch(request),
+    beginRead: (request) => this.#outbox.reads.begin(request),
+    read: (request) => this.#outbox.reads.next(request),
+    endRead: ({ transfer }) => this.#outbox.reads.end(transfer),
     begin: (request) => this.#begin(request),
     write: ({ transfer, pieces }) =>
       this.#transfer(transfer).write(pieces).then(() => ({})),
@@ -130,11 +146,11 @@ export class Receiver implements Endpoint {
       (await (this.#command ??= import("./command.ts").then(({ Command }) =>
         new Command(this.#stop.signal)
       ))).call(request),
-    emptyTrash: ({ deleted }) => this.#emptyTrash(deleted),
-    listTrash: ({ deleted }, emit) =>
-      this.#listTrash(this.#lots(deleted), emit),
-    readTrash: ({ deleted, id, path, offset }) =>
-      this.#lots(deleted).read(id, path, offset),
+    ...trashCalls(
+      (ofDeleted) => (ofDeleted ? this.#site.deleted : this.#site.trash).lots,
+      (task) => this.#site.ledger.exclusively(task),
+      this.#stop.signal,
+    ),
   };
 
   get #site(): Opened {
@@ -142,8 +158,12 @@ export class Receiver implements Endpoint {
     return this.#opened;
   }
 
-  #lots(ofDeleted: boolean): Lots {
-    return (ofDeleted ? this.#site.deleted : this.#site.trash).lots;
+  get #outbox(): Outbox {
+    const { outbox } = this.#site;
+    if (!outbox) {
+      throw new CallError("reopen", "the channel is not open for pulling");
+    }
+    return outbox;
   }
 
   get #writable(): Opened {
@@ -162,14 +182,20 @@ export class Receiver implements Endpoint {
     const { stateFolder } = this;
     const { signal } = this.#stop;
     const { source } = request;
-    const root = new Root(request.root, source, stateFolder);
+    const root = new Root(request.root, stateFolder);
+    root.refuseOverlap(source);
     const { owner } = request.placement;
     const placement = {
       ...request.placement,
       owner: owner === null || request.readOnly ? null : resolveOwner(owner),
       isFirstCopy: false,
     };
-    if (!request.readOnly) {
+    // Any number of sources may pull from a root, also while another syncs to it. Each has a ledger of its own.
+    const isOnlyRead = request.policy.to === "here";
+    const key = isOnlyRead
+      ? `${root.key}-to-${stampOfText(source.id).toString(36)}`
+      : root.key;
+    if (!request.readOnly && !isOnlyRead) {
       this.#resources.use(
         await claimRoot(stateFolder, {
           root: root.path,
@@ -179,20 +205,40 @@ export class Receiver implements Endpoint {
       );
     }
     const ledger = this.#resources.use(
-      new Ledger(`${stateFolder}/ledgers/${root.key}`, signal),
+      new Ledger(`${stateFolder}/ledgers/${key}`, signal),
     );
     await ledger.refresh();
     const former = ledger.owner?.source === source.id ? ledger.owner : null;
     const isKnown = former !== null && (former.rootIdentity === root.identity ||
-      await isRecognized(root.path, ledger.root));
+      // A container that is made anew from its image has the files of before, and must not pass for the old one.
+      !(request.watch && root.fileSystem === "overlay") &&
+        await isRecognized(root.path, ledger.root));
     if (!isKnown) ledger.root = folderRecord();
     const known = !isKnown ? null : {
       sourceIdentity: former.sourceIdentity,
       entries: countSynced(ledger.root),
       coversStrays: former.coversStrays,
     };
-    const survey = new Survey(root, ledger, signal);
-    const firstWalk = this.#track(() => survey.walk(""));
+    const outbox = request.watch
+      ? this.#resources.use(
+        new (await import("./pull/outbox.ts")).Outbox(
+          { root, ledger, stateFolder, signal },
+          request.watch,
+          request.policy.to !== "there",
+        ),
+      )
+      : null;
+    const survey = new Survey(
+      root,
+      ledger,
+      signal,
+      outbox && ((...entry) => outbox.ignores(...entry)),
+    );
+    const firstWalk = this.#track(async () => {
+      // Whatever changes after the walk has passed it must come as news.
+      if (outbox) await outbox.start();
+      await survey.walk("");
+    });
     // Its failure belongs to the `inspect` that awaits it, if one comes.
     Promise.allSettled([firstWalk]);
     this.#opened = {
@@ -209,12 +255,20 @@ export class Receiver implements Endpoint {
       firstWalk,
       request,
       signal,
+      outbox,
       policy: request.policy,
+      isPulledFrom: outbox !== null,
       placement,
       staging: `${stateFolder}/staging/${root.key}`,
     };
     const wasReplaced = former !== null && !isKnown;
-    return { root: root.path, known, wasReplaced, time: Date.now() };
+    return {
+      root: root.path,
+      exists: root.stat !== null,
+      known,
+      wasReplaced,
+      time: Date.now(),
+    };
   }
 
   /** Calls that were held up on a dead link must not land after newer ones. */
@@ -228,14 +282,20 @@ export class Receiver implements Endpoint {
   }
 
   async #accept(
-    { mode, coversStrays, isFirstCopy, keepsSource }: Args<"accept">,
+    { mode, coversStrays, isFirstCopy, keepsSource, refills }: Args<"accept">,
   ): Promise<Reply<"accept">> {
-    const { root, ledger, request, knownAs, placement, staging } = this.#site;
+    const { root, ledger, request, knownAs, placement, staging, outbox } =
+      this.#site;
     if (request.readOnly || this.#isAccepted) {
       throw new CallError("reopen", "the channel cannot be opened for writing");
     }
     await assertSameRoot(root, ledger.root);
     root.create(mode, placement.owner);
+    if (outbox) root.settleIdentity();
+    if (refills) {
+      this.#site.policy = { ...request.policy, to: "there" };
+      this.#site.isPulledFrom = false;
+    }
     placement.isFirstCopy = isFirstCopy;
     privateFolder(staging);
     const owner: Owner = {
@@ -247,6 +307,7 @@ export class Receiver implements Endpoint {
       coversStrays,
     };
     await ledger.assign(owner, knownAs);
+    await outbox?.start();
     this.#isAccepted = true;
     const poll = setInterval(async () => {
       const [result] = await Promise.allSettled([
@@ -263,6 +324,7 @@ export class Receiver implements Endpoint {
     const site = this.#site;
     const { firstWalk, survey } = site;
     site.firstWalk = null;
+    site.outbox?.noteRules(scope.rules);
     await assertSameRoot(site.root, site.ledger.root);
     if (this.#isAccepted && await site.ledger.refresh()) this.onStale();
     const found: Reply<"inspect"> = [];
@@ -318,28 +380,6 @@ export class Receiver implements Endpoint {
         emit,
       }),
     };
-  }
-
-  async #listTrash(
-    lots: Lots,
-    emit: PartHandler<"listTrash">,
-  ): Promise<Reply<"listTrash">> {
-    const slices = new Slices(this.#stop.signal);
-    let part: Kept[] = [];
-    for (const kept of lots.list()) {
-      if (slices.due()) await slices.pause();
-      if (part.push(kept) < 100) continue;
-      await emit(part);
-      part = [];
-    }
-    await emit(part);
-    return {};
-  }
-
-  async #emptyTrash(ofDeleted: boolean): Promise<Reply<"emptyTrash">> {
-    return await this.#site.ledger.exclusively(() =>
-      this.#lots(ofDeleted).empty(new Slices(this.#stop.signal))
-    );
   }
 
   /** Stops all work and frees the root. After a cut, unfinished large files are kept to be resumed. */

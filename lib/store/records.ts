@@ -1,9 +1,10 @@
 /** The ledger's tree: for each path the baseline, and apart from it the marks. */
-import type { Baseline, Version } from "../sync/decide.ts";
+import type { Version } from "../sync/decide.ts";
 import { Boundary, lookUp } from "../tree/entry.ts";
 import { nameOf, parentOf } from "../tree/paths.ts";
 import { sealOf, UNKNOWN } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat } from "../tree/stat.ts";
+import type { KnownBaseline } from "../wire/pulling.ts";
 
 /** The mode of a record from a version 1 ledger, which had none. It equals no real one. */
 export const NO_MODE = 0o10000;
@@ -18,6 +19,7 @@ export interface LeafRecord {
   mode: number;
   /** The copy's own stamp. `UNKNOWN` when an edit could hide behind it, so that the hash has to tell. */
   seal: number;
+  copyMode: number;
   size: number;
   hash: number;
   isWritten: boolean;
@@ -46,6 +48,8 @@ export interface Summary {
   digest: number;
   entries: number;
   hasStrays: boolean;
+  /** Whether something may have to be pulled that no digest shows: a new entry, or one that is gone. */
+  hasNews: boolean;
   /** The one stamp of rules that the marks were made under, if any have one. */
   rules: number | null;
 }
@@ -73,7 +77,7 @@ export function folderRecord(facts: Partial<FolderFacts> = {}): FolderRecord {
 
 export function baselineOf(
   record: LedgerRecord | undefined,
-): (Baseline & { identity: number; boundary: Boundary }) | null {
+): KnownBaseline | null {
   if (!record || record.stamp === UNKNOWN) return null;
   const leaf = record.kind === "folder" ? null : record;
   return {
@@ -81,12 +85,42 @@ export function baselineOf(
     here: record.stamp,
     there: record.seal,
     mode: record.mode,
+    thereMode: leaf?.copyMode ?? record.seal,
     size: leaf?.size ?? 0,
     hash: leaf?.hash ?? UNKNOWN,
     isWritten: leaf?.isWritten ?? true,
     identity: record.identity,
     boundary: record.kind === "folder" ? record.boundary : Boundary.none,
   };
+}
+
+/** The other way round. */
+export function recordOf(baseline: KnownBaseline): LedgerRecord {
+  const {
+    kind,
+    here: stamp,
+    there: seal,
+    thereMode,
+    mode,
+    identity,
+    boundary,
+    size,
+    hash,
+    isWritten,
+  } = baseline;
+  return kind === "folder"
+    ? folderRecord({ stamp, identity, mode, seal: thereMode, boundary })
+    : {
+      kind: kind === "link" ? kind : "file",
+      stamp,
+      identity,
+      seal,
+      mode,
+      copyMode: thereMode,
+      size,
+      hash,
+      isWritten,
+    };
 }
 
 /** What is on the disk, as `decide` takes it. */

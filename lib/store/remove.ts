@@ -45,7 +45,7 @@ export async function remove(
     batch.site.ledger.remove(parent.record, path);
     return "same";
   }
-  const policy = { ...batch.site.policy, deletesStrays: isStray };
+  const policy = { ...batch.policy, deletesStrays: isStray };
   const decision = await batch.decide(parent, path, null, stat, policy);
   if (decision.do !== "delete") return "unsure";
   const isGone = stat.kind === "folder"
@@ -67,6 +67,42 @@ export async function removeLeaf(
   if (kept === "unsure") return false;
   noteDeletion(batch, parent, { path, ...kept, folderMode: null });
   return true;
+}
+
+/** Removes all that is in a folder, synced or not. What is not sicksync's own copy goes to the trash. */
+export async function emptyFolder(batch: Batch, top: string): Promise<void> {
+  const policy = { ...batch.policy, deletes: true, deletesStrays: true };
+  // Listed first, so that a name which may not be touched stops it before anything has gone.
+  for (const path of [...pathsBelow(batch, top)]) {
+    if (batch.slices.due()) await batch.slices.pause();
+    const parent = batch.folders.find(parentOf(path));
+    const stat = parent && statOf(batch.absolute(path));
+    if (!parent || !stat) continue;
+    if (stat.kind === "folder") {
+      await removeEmptyFolder(batch, parent, path, stat);
+    } else {
+      const decision = await batch.decide(parent, path, null, stat, policy);
+      await removeLeaf(
+        batch,
+        parent,
+        path,
+        stat,
+        decision.do === "delete" ? decision.takes : "theirs",
+      );
+    }
+  }
+}
+
+/** Each folder comes after its contents. */
+function* pathsBelow(batch: Batch, folder: string): Generator<string> {
+  for (const name of readFolder(batch.absolute(folder))) {
+    if (name.startsWith(TEMPORARY_PREFIX)) continue;
+    const path = childOf(folder, name);
+    const stat = statOf(batch.absolute(path));
+    if (stat?.isMountPoint) throw Object.assign(new Error(), { code: "EBUSY" });
+    if (stat?.kind === "folder") yield* pathsBelow(batch, path);
+    yield path;
+  }
 }
 
 /** False for a folder with anything in it but litter. The sender decides on each of those. */

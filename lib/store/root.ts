@@ -1,4 +1,5 @@
 import { dirname, resolve } from "node:path";
+import { ifPermitted } from "../system/file_errors.ts";
 import { homeFolder } from "../system/state_folder.ts";
 import {
   childOf,
@@ -33,11 +34,11 @@ export class Root {
   /** Where the state folder lies in the tree, if it does. */
   readonly #state: string | null;
 
-  /** Refuses a root that is no folder, lies in the state folder, or overlaps the source. */
+  /** Refuses a root that is no folder, or lies in the state folder. `isOffLimits` adds to what is reserved. */
   constructor(
     given: string,
-    source: Args<"open">["source"],
     stateFolder: string,
+    private readonly isOffLimits: (path: string) => boolean = () => false,
   ) {
     this.path = resolveRoot(given);
     this.key = keyOf(this.path);
@@ -55,6 +56,9 @@ export class Root {
         `${this.path} is in sicksync's own state folder. Choose another destination`,
       );
     }
+  }
+
+  refuseOverlap(source: Args<"open">["source"]): void {
     if (
       isSource(this.path, source) ||
       overlaps(this.path, source.path) && isSource(source.path, source)
@@ -86,8 +90,17 @@ export class Root {
     this.take(stat);
   }
 
+  /** An overlay gives a folder a new identity at the first write. This brings that about now. */
+  settleIdentity(): void {
+    if (this.fileSystem !== "overlay" || !this.stat) return;
+    const { mtime } = this.stat;
+    ifPermitted(() => Deno.utimeSync(this.path, new Date(), new Date(mtime)));
+    this.take(statOf(this.path));
+  }
+
   /** Whether a path is sicksync's own, and so no sender's to read or write. */
   isReserved(path: string): boolean {
+    if (this.isOffLimits(path)) return true;
     if (this.#state !== null && isWithin(path, this.#state)) return true;
     return path.includes(TEMPORARY_PREFIX) &&
       path.split("/").some((name) => name.startsWith(TEMPORARY_PREFIX));

@@ -39,6 +39,7 @@ export class Rows {
     } else {
       this.values.push(
         mode,
+        record.copyMode,
         record.size,
         record.hash,
         Number(record.isWritten),
@@ -143,6 +144,7 @@ export function replay(
         identity: number(),
         seal: number(),
         mode: sinceVersion2(NO_MODE),
+        copyMode: sinceVersion2(NO_MODE),
         size: sinceVersion2(0),
         hash: sinceVersion2(UNKNOWN),
         isWritten: sinceVersion2(1) === 1,

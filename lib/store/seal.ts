@@ -3,9 +3,9 @@
  * edit could hide behind that gets none, and the next look at it reads it.
  */
 import type { Version } from "../sync/decide.ts";
-import { parentOf } from "../tree/paths.ts";
+import { nameOf, parentOf } from "../tree/paths.ts";
 import { sealOf, UNKNOWN } from "../tree/stamp.ts";
-import { clockStep, type Stat, statOf } from "../tree/stat.ts";
+import { clockStep, PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { SentVersion } from "../wire/methods.ts";
 import type { Batch } from "./batch.ts";
 
@@ -41,7 +41,7 @@ export function recordLanded(
   // An edit shows in the mtime, unless that is the present anyway, or the editor restores it.
   const isVouched = isAsWritten && Math.abs(stat.ctime - stat.mtime) >= step &&
     (batch.isBulk || stat.size > SMALL_BYTES);
-  record(batch, incoming, isWritten, isVouched ? sealOf(stat) : UNKNOWN);
+  record(batch, incoming, isWritten, stat, isVouched ? sealOf(stat) : UNKNOWN);
 }
 
 /** For a file whose content was seen to be right while it had this stat. */
@@ -51,18 +51,44 @@ export function recordFound(
   isWritten: boolean,
   stat: Stat,
 ): void {
-  // Within one step of the clock, another write could leave the same stamp.
-  const isAtRest = Math.abs(Date.now() - stat.ctime) >= clockStep(stat);
-  record(batch, incoming, isWritten, isAtRest ? sealOf(stat) : UNKNOWN);
+  record(batch, incoming, isWritten, stat, sealIfAtRest(stat));
+}
+
+/** Within one step of the clock, another write could leave the same stamp. */
+export function sealIfAtRest(stat: Stat): number {
+  return Math.abs(Date.now() - stat.ctime) >= clockStep(stat)
+    ? sealOf(stat)
+    : UNKNOWN;
 }
 
 function record(
   batch: Batch,
   { path, kind, stamp, identity, mode, size, hash }: Incoming,
   isWritten: boolean,
+  stat: Stat | null,
   seal: number,
 ): void {
   const parent = batch.folders.claim(parentOf(path));
-  const leaf = { kind, stamp, identity, seal, mode, size, hash, isWritten };
+  let copyMode = stat ? stat.mode & PERMISSIONS : mode;
+  const former = batch.policy.to === "both" &&
+    parent.children.get(nameOf(path));
+  // A chmod that was made on this side, and was left as it is, has yet to reach the other.
+  if (
+    former && former.kind === "file" && kind === "file" &&
+    former.mode === mode && former.copyMode !== copyMode
+  ) {
+    [copyMode, seal] = [former.copyMode, UNKNOWN];
+  }
+  const leaf = {
+    kind,
+    stamp,
+    identity,
+    seal,
+    mode,
+    copyMode,
+    size,
+    hash,
+    isWritten,
+  };
   batch.site.ledger.put(parent, path, leaf);
 }

@@ -22,6 +22,7 @@ import type {
   Reply,
   Scope,
 } from "../wire/methods.ts";
+import type { KnownBaseline } from "../wire/pulling.ts";
 import type { Ledger } from "./ledger.ts";
 import { readHash, targetHash } from "./read_hash.ts";
 import {
@@ -62,6 +63,10 @@ export class Survey {
     private readonly root: Root,
     private readonly ledger: Ledger,
     private readonly signal: AbortSignal,
+    /** Given when the root is pulled from: whether an entry with no baseline is left out of that. */
+    private readonly ignores:
+      | ((path: string, isFolder: boolean) => boolean)
+      | null,
   ) {}
 
   /** Looks at everything on record below a path, and brings its folders' summaries up to date. */
@@ -93,6 +98,7 @@ export class Survey {
       digest: EMPTY_DIGEST,
       entries: 0,
       hasStrays: false,
+      hasNews: false,
       rules: null,
     };
     let isKnown = true;
@@ -122,6 +128,9 @@ export class Survey {
         sum.entries++;
         if (!record || record.stamp === UNKNOWN) {
           sum.hasStrays = true;
+          sum.hasNews ||=
+            this.ignores?.(childOf(path, name), stat.kind === "folder") ===
+              false;
           continue;
         }
         let inner = 0;
@@ -130,6 +139,7 @@ export class Survey {
           noteRules(below.rules);
           sum.entries += below.entries;
           sum.hasStrays ||= below.hasStrays;
+          sum.hasNews ||= below.hasNews;
           if ((inner = below.digest) === UNKNOWN) isKnown = false;
         }
         if (!isSealed(record, stat)) isKnown = false;
@@ -143,7 +153,9 @@ export class Survey {
             ...folder.marks?.keys() ?? [],
           ]
         ) {
-          if (!names.has(name)) this.missing.add(childOf(path, name));
+          if (names.has(name)) continue;
+          if (this.#goneFrom(folder, name)) sum.hasNews = true;
+          else this.missing.add(childOf(path, name));
         }
       }
     } catch (error) {
@@ -153,6 +165,37 @@ export class Survey {
     }
     if (!isKnown) sum.digest = UNKNOWN;
     return folder.summary = sum;
+  }
+
+  /** The baseline of a name that the disk lacks, if its deletion is for the sender to judge. */
+  #goneFrom(
+    folder: LedgerRecord | undefined,
+    name: string,
+  ): KnownBaseline | null {
+    return this.ignores && folder?.kind === "folder" && !folder.marks?.has(name)
+      ? baselineOf(folder.children.get(name))
+      : null;
+  }
+
+  locate(path: string): Reply<"locate">[number] {
+    const names = path === "" ? [] : path.split("/");
+    let at = "";
+    for (const [index, name] of names.entries()) {
+      const parent = recordAt(this.ledger.root, at);
+      at = childOf(at, name);
+      const depth = index + 1;
+      try {
+        const stat = statOf(under(this.root.path, at));
+        if (stat?.kind !== "folder") {
+          return { depth, gone: stat ? null : this.#goneFrom(parent, name) };
+        }
+      } catch (error) {
+        if (errorCode(error) === undefined) throw error;
+        // Listing the folder above names the cause.
+        return { depth: index, gone: null };
+      }
+    }
+    return { depth: names.length, gone: null };
   }
 
   #withoutLitter(folder: string, names: string[]): string[] {
@@ -207,12 +250,14 @@ export class Survey {
         : null;
     const isCovered = summary &&
       (summary.rules ?? scope.rules) === scope.rules &&
-      !(scope.strays && summary.hasStrays);
+      !(scope.strays && summary.hasStrays) && !(scope.pulls && summary.hasNews);
     return {
       ...versionOf(stat, targetHash(absolute, stat)),
       digest: isCovered ? summary.digest : UNKNOWN,
       entries: summary?.entries ?? (record ? weightOf(record) - 1 : 0),
       ...stat.isMountPoint && stat.kind === "folder" && { obstacle: "EBUSY" },
+      ...scope.pulls && !baseline &&
+        this.ignores?.(path, stat.kind === "folder") && { isIgnored: true },
       mark,
       baseline,
     };
@@ -254,6 +299,18 @@ export class Survey {
           if (part.entries.length < ENTRIES_A_PART) continue;
           await emit(part);
           part = newPart();
+        }
+        if (scope.pulls && record?.kind === "folder") {
+          const present = new Set(names);
+          for (const name of [...record.children.keys()]) {
+            const baseline = !present.has(name) && this.#goneFrom(record, name);
+            if (
+              !baseline ||
+              (part.gone ??= []).push({ name, baseline }) < ENTRIES_A_PART
+            ) continue;
+            await emit(part);
+            part = newPart();
+          }
         }
       } catch (error) {
         if (errorCode(error) === undefined) throw error;

@@ -4,17 +4,25 @@ import { parentOf } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import type { Result } from "../wire/methods.ts";
 import { type Batch, inBatch, type Site } from "./batch.ts";
+import type { Ledger } from "./ledger.ts";
 import { namesIn } from "./lots.ts";
 import { removeLitter, removeStaged } from "./remove.ts";
 import type { Survey } from "./survey.ts";
 
 /** Clears away what a survey met and nobody needs, and what has been kept long enough. */
-export async function tidy(site: Site, survey: Survey): Promise<void> {
+export async function tidy(
+  site: Site & { ledger: Ledger },
+  survey: Survey,
+): Promise<void> {
   const [litter, missing] = [[...survey.litter], [...survey.missing]];
   survey.litter.clear();
   survey.missing.clear();
-  if (litter.length > 0) await inBatch(site, litter, removeLitter);
-  const staged = namesIn(site.staging);
+  // A root that is only pulled from may be in the middle of another source's batch.
+  const isWrittenTo = site.policy.to !== "here";
+  if (isWrittenTo && litter.length > 0) {
+    await inBatch(site, litter, removeLitter);
+  }
+  const staged = isWrittenTo ? namesIn(site.staging) : [];
   if (staged.length > 0) await inBatch(site, staged, removeStaged);
   site.placement.isFirstCopy = false;
   if (missing.length > 0) await inBatch(site, missing, forgetIfMissing);

@@ -18,7 +18,8 @@ import {
   signBlock,
   SUM_BYTES,
 } from "../wire/delta.ts";
-import type { Applied, Args, Piece, Reply } from "../wire/methods.ts";
+import type { Applied, Args, Reply, Result } from "../wire/methods.ts";
+import type { Piece } from "../wire/values.ts";
 import { type Batch, inBatch, type Site, temporaryName } from "./batch.ts";
 import { Draft } from "./draft.ts";
 import { openLockFile } from "./lock.ts";
@@ -52,6 +53,7 @@ export class Transfer {
         this.site,
         [this.request],
         (batch, { path }) => {
+          if (!batch.begin(path, false)) throw new Error("its folder is gone");
           const resumable = PARTIAL_PREFIX + stampOfText(path).toString(36);
           if (!this.#open(batch, resumable)) {
             this.#open(batch, PARTIAL_PREFIX + crypto.randomUUID());
@@ -165,7 +167,15 @@ export class Transfer {
     });
   }
 
-  commit(version: Args<"commit">): Promise<Applied> {
+  /** `through` is given the last step, to take it or not. */
+  commit(
+    version: Args<"commit">,
+    through = (
+      batch: Batch,
+      put: () => Promise<Result>,
+    ): Result | Promise<Result> =>
+      batch.begin(version.path, version.force) ? put() : "unsure",
+  ): Promise<Applied> {
     return this.#step(async () => {
       this.#openFile();
       const { hash, path } = version;
@@ -182,15 +192,20 @@ export class Transfer {
         this.site,
         [incoming],
         (batch) =>
-          place(batch, incoming, {
-            draft: () => this.#finish(batch),
-            inPlace: this.request.inPlace && { file: this.#temporary, size },
-          }),
+          through(batch, () =>
+            place(batch, incoming, {
+              draft: () => this.#finish(batch),
+              inPlace: this.request.inPlace && { file: this.#temporary, size },
+            })),
       );
       // It is still there if the destination turned out to have this content.
       this.#discard();
       return applied;
     });
+  }
+
+  async hashOfStart(size: number): Promise<number> {
+    return shortHash(await hashFile(this.#temporary, size, this.#slices()));
   }
 
   /** It leaves its name, under which a later transfer would take what it displaces for its own beginning. */

@@ -18,6 +18,11 @@ export class Trash {
     this.lots = new Lots(folder, root);
   }
 
+  /** As far as it has been counted. */
+  get bytes(): number {
+    return this.#bytes ?? 0;
+  }
+
   /** What is kept from now on goes into a new lot. */
   endLot(): void {
     this.#lot = null;

@@ -1,8 +1,9 @@
 import type { ProjectConfig } from "../config/project_config.ts";
 import { Exit, type ExitCode } from "../system/errors.ts";
-import type { ProjectStatus, SyncEvent } from "../project/events.ts";
+import type { Disputes, ProjectStatus, SyncEvent } from "../project/events.ts";
 import type { Links } from "../transport/links.ts";
 import { Project } from "../project/project.ts";
+import { MAX_MESSAGE } from "./line.ts";
 import { Reloader } from "./reload.ts";
 import {
   type Audience,
@@ -108,6 +109,18 @@ export class LocalRun implements Run {
       case "pause":
       case "resume":
         project.setPaused(order === "pause", options.on);
+        if (options.yes) project.consent(options.on);
+        return true;
+      case "describe":
+        options.onDescription?.({
+          ref: this.job.ref,
+          disputes: fewEnough(project.disputes(options.on)),
+        });
+        return true;
+      case "resolve":
+        if (options.resolution) {
+          await project.resolve(options.resolution, options.on, signal);
+        }
         return true;
       case "resync":
         void project.flush({ compares: true });
@@ -163,4 +176,16 @@ export class LocalRun implements Run {
     this.#stopped = true;
     return this.#project.stop();
   }
+}
+
+/** Leaves out the paths that a message has no room for. */
+function fewEnough(disputes: Disputes[]): Disputes[] {
+  let room = MAX_MESSAGE / 2;
+  const fits = (path: string): boolean =>
+    (room -= JSON.stringify(path).length + 1) > 0;
+  return disputes.map((each) => ({
+    ...each,
+    conflicts: each.conflicts.filter(fits),
+    held: each.held.filter(fits),
+  }));
 }

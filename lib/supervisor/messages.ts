@@ -1,12 +1,16 @@
 import * as v from "valibot";
-import { MODES as SYNC_MODES, TIMES } from "../config/project_config.ts";
+import {
+  CONFLICT_RULES,
+  MODES as SYNC_MODES,
+  TIMES,
+} from "../config/project_config.ts";
 import { Exit } from "../system/errors.ts";
 import type {
   FirstContact,
   ProjectStatus,
   SyncEvent,
 } from "../project/events.ts";
-import { type Job, MODES, ORDERS } from "./run.ts";
+import { type Description, type Job, MODES, ORDERS } from "./run.ts";
 
 /**
  * Every message carries a version: the first that can read it right. So an older process goes on answering
@@ -17,6 +21,10 @@ export const CONTROL_VERSIONS = { first: 1, withOptions: 2 } as const;
 const text = v.string();
 const number = v.number();
 const flag = v.boolean();
+const direction = v.optional(v.literal("pull"));
+const examples = v.optional(
+  v.object({ count: number, examples: v.array(text) }),
+);
 const state = v.picklist([
   "connecting",
   "syncing",
@@ -38,6 +46,7 @@ const status: v.GenericSchema<ProjectStatus> = v.object({
     lastLatencyMs: v.nullable(number),
     progress: v.nullable(v.object({
       work: v.picklist(["upload", "sync"]),
+      direction,
       files: number,
       totalFiles: number,
       bytes: number,
@@ -51,6 +60,7 @@ const status: v.GenericSchema<ProjectStatus> = v.object({
       exitCode: v.nullable(number),
       since: number,
     }))),
+    conflicts: v.optional(number),
   })),
 });
 
@@ -70,18 +80,22 @@ const event: v.GenericSchema<SyncEvent> = v.variant("type", [
     bytes: number,
     milliseconds: number,
     paths: v.array(text),
+    direction,
   }),
+  v.object({ type: v.literal("conflict"), target: text, path: text }),
   v.object({
     type: v.literal("change"),
     target: text,
     change: v.picklist(["create", "update", "delete"]),
     path: text,
+    direction,
   }),
   v.object({
     type: v.literal("difference"),
     target: text,
     difference: v.picklist(["missing", "extra", "content", "type", "mode"]),
     path: text,
+    direction,
   }),
   v.object({
     type: v.picklist(["notice", "error"]),
@@ -104,37 +118,52 @@ const contact: v.GenericSchema<FirstContact> = v.object({
   deletes: number,
   overwrites: number,
   examples: v.array(text),
-  ignoredByGit: v.optional(
-    v.object({ count: number, examples: v.array(text) }),
+  overwritesHere: examples,
+  ignoredByGit: examples,
+});
+
+const ref: v.GenericSchema<Job["ref"]> = v.object({
+  alias: text,
+  origin: v.variant("kind", [
+    v.object({
+      kind: v.literal("arguments"),
+      source: text,
+      destinations: v.array(text),
+      cwd: text,
+    }),
+    v.object({ kind: v.literal("folder"), folder: text }),
+    v.object({ kind: v.literal("list") }),
+  ]),
+  overrides: v.object({
+    excludes: v.array(text),
+    noDelete: flag,
+    settings: v.optional(v.object({
+      mode: v.optional(v.picklist(SYNC_MODES)),
+      times: v.optional(v.picklist(TIMES)),
+      owner: v.optional(text),
+      inPlace: v.optional(v.array(text)),
+      pull: v.optional(v.array(text)),
+      conflicts: v.optional(v.picklist(CONFLICT_RULES)),
+      ignoreGitignore: v.optional(v.union([flag, v.literal("git")])),
+    })),
+    on: v.optional(v.array(text)),
+  }),
+});
+
+const description: v.GenericSchema<Description> = v.object({
+  ref,
+  disputes: v.array(
+    v.object({
+      target: text,
+      conflicts: v.array(text),
+      total: number,
+      held: v.array(text),
+    }),
   ),
 });
 
 const job: v.GenericSchema<Job> = v.object({
-  ref: v.object({
-    alias: text,
-    origin: v.variant("kind", [
-      v.object({
-        kind: v.literal("arguments"),
-        source: text,
-        destinations: v.array(text),
-        cwd: text,
-      }),
-      v.object({ kind: v.literal("folder"), folder: text }),
-      v.object({ kind: v.literal("list") }),
-    ]),
-    overrides: v.object({
-      excludes: v.array(text),
-      noDelete: flag,
-      settings: v.optional(v.object({
-        mode: v.optional(v.picklist(SYNC_MODES)),
-        times: v.optional(v.picklist(TIMES)),
-        owner: v.optional(text),
-        inPlace: v.optional(v.array(text)),
-        ignoreGitignore: v.optional(v.union([flag, v.literal("git")])),
-      })),
-      on: v.optional(v.array(text)),
-    }),
-  }),
+  ref,
   mode: v.picklist(MODES),
   yes: flag,
   dryRun: flag,
@@ -162,7 +191,15 @@ export const requestSchema = v.variant("type", [
       on: v.optional(v.array(text)),
       compares: v.optional(flag),
       actions: v.optional(flag),
+      pulled: v.optional(flag),
       socket: v.optional(text),
+      yes: v.optional(flag),
+      resolution: v.optional(
+        v.object({
+          paths: v.array(text),
+          keep: v.picklist(["local", "remote"]),
+        }),
+      ),
     })),
   }),
   v.object({ type: v.literal("cancel"), id: number }),
@@ -173,7 +210,13 @@ export const requestSchema = v.variant("type", [
 export const replySchema = v.variant("type", [
   v.object({ type: v.literal("status"), status }),
   v.object({ type: v.literal("event"), event }),
-  v.object({ type: v.literal("done"), id: number, ok: flag, status }),
+  v.object({
+    type: v.literal("done"),
+    id: number,
+    ok: flag,
+    status,
+    description: v.optional(description),
+  }),
   v.object({ type: v.literal("confirm"), id: number, contact }),
   /** ssh needs the terminal for a prompt, until `return`. */
   v.object({ type: v.literal("borrow"), id: number }),

@@ -9,7 +9,7 @@ import {
   type Request,
   type StartRequest,
 } from "./messages.ts";
-import type { Audience, Order, OrderOptions } from "./run.ts";
+import type { Audience, Description, Order, OrderOptions } from "./run.ts";
 
 /** An audience for a run in another process, which cannot use the terminal without its leave. */
 export interface ProxyAudience extends Audience {
@@ -26,7 +26,10 @@ export class RunProxy {
   /** Whether the stream ended on a message that could not be read, which the audience was told. */
   failed = false;
   readonly #line: Line<Reply, Request>;
-  readonly #waiting = new Map<number, (ok: boolean) => void>();
+  readonly #waiting = new Map<
+    number,
+    (ok: boolean, description?: Description) => void
+  >();
   #nextId = 0;
   #over = false;
   #loan?: Promise<() => void>;
@@ -53,18 +56,22 @@ export class RunProxy {
   obey(
     order: Order,
     signal?: AbortSignal,
-    options?: OrderOptions,
+    { onDescription, ...options }: OrderOptions = {},
   ): Promise<boolean> {
     if (this.#over || signal?.aborted) return Promise.resolve(false);
     const id = this.#nextId++;
-    this.#line.send({ type: "order", id, order, options }, versionFor(options));
+    this.#line.send(
+      { type: "order", id, order, options },
+      order === "describe" ? CONTROL_VERSIONS.withOptions : versionFor(options),
+    );
     return new Promise((resolve) => {
       const cancel = (): void => {
         this.#line.send({ type: "cancel", id });
         resolve(false);
       };
       signal?.addEventListener("abort", cancel);
-      this.#waiting.set(id, (ok) => {
+      this.#waiting.set(id, (ok, description) => {
+        if (description) onDescription?.(description);
         signal?.removeEventListener("abort", cancel);
         this.#waiting.delete(id);
         resolve(ok);
@@ -110,7 +117,7 @@ export class RunProxy {
         return audience.statusChanged?.();
       case "done":
         this.status = reply.status;
-        return this.#waiting.get(reply.id)?.(reply.ok);
+        return this.#waiting.get(reply.id)?.(reply.ok, reply.description);
       case "confirm":
         return void Promise.resolve(audience.confirm?.(reply.contact) ?? false)
           .then((yes) => answer(reply.id, yes));

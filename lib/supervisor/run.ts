@@ -6,12 +6,13 @@ import {
   UserError,
 } from "../system/errors.ts";
 import type {
+  Disputes,
   FirstContact,
   ProjectStatus,
   SyncEvent,
 } from "../project/events.ts";
 import type { FlushOptions } from "../project/project.ts";
-import type { RunOptions } from "../project/run_options.ts";
+import type { Resolution, RunOptions } from "../project/run_options.ts";
 
 /** `settle` watches until nothing is left to do. */
 export const MODES = ["watch", "settle", "once", "verify"] as const;
@@ -20,7 +21,12 @@ export const MODES = ["watch", "settle", "once", "verify"] as const;
 export interface Job extends
   Omit<
     RunOptions,
-    "report" | "confirm" | "reloadConfig" | "precedesCommand"
+    | "report"
+    | "confirm"
+    | "reloadConfig"
+    | "precedesCommand"
+    | "resolution"
+    | "paths"
   > {
   ref: ProjectRef;
   mode: typeof MODES[number];
@@ -31,7 +37,7 @@ export function isWatching({ mode }: Job): boolean {
   return mode === "watch" || mode === "settle";
 }
 
-/** `look` only brings `status()` up to date. `drain` sends what is waiting and then stops. `lend` connects to a socket and serves a command line there. */
+/** `look` only brings `status()` up to date. `drain` sends what is waiting and then stops. `lend` connects to a socket and serves a command line there. `describe` is answered with a `Description`. */
 export const ORDERS = [
   "look",
   "flush",
@@ -42,12 +48,25 @@ export const ORDERS = [
   "drain",
   "stop",
   "lend",
+  "describe",
+  "resolve",
 ] as const;
 export type Order = typeof ORDERS[number];
 
 /** What narrows or widens an order. `on` also goes with `pause`, `resume` and `lend`. */
 export interface OrderOptions extends FlushOptions {
   socket?: string;
+  /** With `resume`: the user agrees to what the guards hold. */
+  yes?: boolean;
+  resolution?: Resolution;
+  /** Takes the answer to `describe`. It stays in the process that gives the order. */
+  onDescription?(description: Description): void;
+}
+
+/** What another command needs to know of a running project. */
+export interface Description {
+  ref: ProjectRef;
+  disputes: Disputes[];
 }
 
 /** Whoever a run talks to. */

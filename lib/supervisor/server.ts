@@ -8,7 +8,12 @@ import {
   requestSchema,
   type StartRequest,
 } from "./messages.ts";
-import { type Audience, nextLookMs, type Run } from "./run.ts";
+import {
+  type Audience,
+  type Description,
+  nextLookMs,
+  type Run,
+} from "./run.ts";
 
 /** Lets a burst of events share one status. */
 const GATHER_MS = 20;
@@ -103,9 +108,13 @@ export class RunServer {
   ): Promise<void> {
     const cancel = new AbortController();
     this.#orders.set(id, cancel);
-    const ok = await run.obey(order, cancel.signal, options);
+    let description: Description | undefined;
+    const ok = await run.obey(order, cancel.signal, {
+      ...options,
+      onDescription: (answer) => description = answer,
+    });
     this.#orders.delete(id);
-    this.#send({ type: "done", id, ok, status: run.status() });
+    this.#send({ type: "done", id, ok, status: run.status(), description });
     this.#told = "";
   }
 

@@ -44,6 +44,7 @@ export class SupervisedRun implements Run {
         lastLatencyMs: null,
         progress: null,
         action: null,
+        conflicts: 0,
       })),
     };
     this.ended = this.#supervise().finally(() => {
@@ -62,7 +63,7 @@ export class SupervisedRun implements Run {
     options?: OrderOptions,
   ): Promise<boolean> {
     if (order === "flush") return await this.#flush(signal, options);
-    if (order === "lend") {
+    if (order === "lend" || order === "describe" || order === "resolve") {
       return await this.#child?.proxy.obey(order, signal, options) ?? false;
     }
     if (order === "pause" || order === "resume") {

@@ -1,6 +1,13 @@
 import { parentOf, topmostIn } from "../tree/paths.ts";
 import type { Numbered } from "./task.ts";
 
+/**
+ * A removal may be half of a save or of a move, or the beginning of a folder's, and no event says which. So it
+ * waits until its side has been free of removals for this long, and in unending ones for the longer time.
+ */
+export const REMOVAL_REST_MS = 100;
+export const MAX_REMOVAL_WAIT_MS = 5000;
+
 /** A request to compare a path, and all below it, with the destination. */
 export interface Check extends Numbered {
   path: string;

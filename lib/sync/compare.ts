@@ -1,36 +1,20 @@
-import { MovedOnError } from "../source/reader.ts";
-import { errorCode } from "../system/errors.ts";
 import { Slices } from "../system/slices.ts";
-import { shortHash } from "../tree/content_hash.ts";
 import { digestOf, type Entry, type Leaf, walk } from "../tree/entry.ts";
 import { childOf } from "../tree/paths.ts";
-import { stampOfText, UNKNOWN } from "../tree/stamp.ts";
+import { UNKNOWN } from "../tree/stamp.ts";
 import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 import { CHANGED, NEW } from "./backlog.ts";
-import { decide, hashOf, type Policy, type Version } from "./decide.ts";
+import type { CompareOptions } from "./compare_options.ts";
+import { decide, hashOf, type Version } from "./decide.ts";
+import { hashHere, targetHash, versionOf } from "./here.ts";
 import { inPortions, listFolders, UNREADABLE } from "./listing.ts";
 import { type Finding, Plan } from "./plan.ts";
+import type { Pulling } from "./pull/pulling.ts";
+import { reconcile } from "./pull/reconcile.ts";
 import { rulesStamp, type SourceView } from "./source_view.ts";
 import { Strays } from "./strays.ts";
 import { isTakenAway, TAKEN_AWAY } from "./taken_away.ts";
 import type { Job } from "./task.ts";
-
-export interface CompareOptions {
-  policy: Policy;
-  /** Whether strays count at all. Those in a deleted folder always do. */
-  strays: boolean;
-  /** Compare every file by content, whatever the stamps say. */
-  checksum?: boolean;
-  /** Look for what was moved while nobody was watching. */
-  findMoves?: boolean;
-  /** Take a folder whose contents were taken away for what it now is. */
-  acceptsLosses?: boolean;
-  /** Paths that were sent on a connection that broke, so that they may be there without a baseline. */
-  unconfirmed?: ReadonlySet<string>;
-  /** Whether a path has work of its own by now, so that what is found there would be of no use. */
-  isOvertaken?(path: string): boolean;
-  signal: AbortSignal;
-}
 
 interface Pair {
   path: string;
@@ -42,15 +26,21 @@ interface Pair {
  * Finds what differs at and below some paths, and what to do about it. It changes nothing. Only folders
  * whose digests differ are listed, so an equal tree costs one small call.
  */
-export function compare(
+export async function compare(
   source: SourceView,
   endpoint: Endpoint,
   paths: string[],
   options: CompareOptions,
+  pulling: Pulling | null,
 ): Promise<Plan> {
-  return new Comparison(source, endpoint, options).run(paths);
+  const plan = options.policy.to === "there"
+    ? await new Comparison(source, endpoint, options).run(paths)
+    : new Plan();
+  if (pulling) await reconcile(source, endpoint, pulling, plan, paths, options);
+  return plan;
 }
 
+/** For what only ever goes to the destination. */
 class Comparison {
   readonly #plan = new Plan();
   readonly #scope: Scope;
@@ -80,7 +70,9 @@ class Comparison {
         const entry = source.tree.at(path);
         if (entry || found[index]) {
           this.#judge(path, entry, found[index] ?? null);
-        } else this.#add(path, { do: "forget" }, null);
+        } else if (this.options.policyAt(path, true)?.to === "there") {
+          this.#add(path, { do: "forget" }, null);
+        }
       }
     }
     while (this.#toList.length > 0) {
@@ -118,6 +110,10 @@ class Comparison {
   #judge(path: string, entry: Entry | undefined, found: Found | null): void {
     const { source, options: { checksum } } = this;
     if (source.problems.has(path)) return;
+    if (
+      entry && path !== "" &&
+      this.options.policyAt(path, entry.kind === "folder")?.to !== "there"
+    ) return;
     if (!entry && this.options.isOvertaken?.(path)) {
       return void this.#plan.unfinished.push(path);
     }
@@ -141,7 +137,7 @@ class Comparison {
     }
     const here = versionOf(entry);
     if (found?.kind === entry.kind && (checksum || !isAgreed(here, found))) {
-      if (entry.kind === "link") here.hash = this.#targetHash(path, entry);
+      if (entry.kind === "link") here.hash = targetHash(source, path, entry);
       else if (entry.size === found.size) {
         return void this.#toHash.push({ path, leaf: entry, found });
       }
@@ -179,15 +175,6 @@ class Comparison {
     this.#plan.findings.push({ path, difference, job, isLast: false });
   }
 
-  #targetHash(path: string, leaf: Leaf): number {
-    try {
-      return stampOfText(this.source.reader.target(path, leaf));
-    } catch {
-      // Sending it fails the same way, and reports that.
-      return UNKNOWN;
-    }
-  }
-
   /** Both ends read at the same time, and each only what the baseline cannot vouch for. */
   async #hash(pairs: Pair[]): Promise<void> {
     const known = (
@@ -203,7 +190,8 @@ class Comparison {
       const hashes: number[] = [];
       for (const { path, leaf, found } of pairs) {
         hashes.push(
-          known(versionOf(leaf), found, "here") || await this.#read(path, leaf),
+          known(versionOf(leaf), found, "here") ||
+            await hashHere(this.source, path, leaf, this.#slices),
         );
       }
       return hashes;
@@ -226,18 +214,6 @@ class Comparison {
     }
   }
 
-  async #read(path: string, leaf: Leaf): Promise<number> {
-    try {
-      if (this.#slices.due()) await this.#slices.pause();
-      return shortHash(await this.source.reader.hash(path, leaf, this.#slices));
-    } catch (error) {
-      if (error instanceof MovedOnError || errorCode(error) !== undefined) {
-        return UNKNOWN;
-      }
-      throw error;
-    }
-  }
-
   /** The identities of everything that the destination lacks. */
   #arrivals(): Set<number> {
     const identities = new Set<number>();
@@ -256,17 +232,6 @@ class Comparison {
     }
     return identities;
   }
-}
-
-function versionOf(entry: Entry, hash = UNKNOWN): Version {
-  const { kind, stamp, mode } = entry;
-  return {
-    kind,
-    stamp,
-    mode,
-    size: entry.kind === "folder" ? 0 : entry.size,
-    hash,
-  };
 }
 
 /** Whether both sides still have the baseline's stamps. */

@@ -21,8 +21,9 @@ export interface Baseline {
   /** Each side's stamp for it. With `UNKNOWN`, only the hash can tell that the side still has it. */
   here: number;
   there: number;
-  /** The mode on the side that it came from. */
+  /** The mode here and the mode there. They differ where a side cannot, or was not asked to, take the other's. */
   mode: number;
+  thereMode: number;
   size: number;
   hash: number;
   /** Whether sicksync wrote the copy there, as opposed to finding it equal. */
@@ -39,6 +40,8 @@ export interface Policy {
   deletesStrays: boolean;
   /** Whether a chmod on the changed side is undone. If not, a mode is passed on only when it changes. */
   restoresModes: boolean;
+  /** The side that wins a conflict, which is then decided again as if changes only came from there. */
+  prefers?: Side;
 }
 
 /**
@@ -57,7 +60,7 @@ export type Decision =
   | { do: "adopt"; to: Side; mode: number; isWritten: boolean };
 
 const NOTHING: Decision = { do: "nothing" };
-const OTHER = { here: "there", there: "here" } as const;
+export const OTHER = { here: "there", there: "here" } as const;
 
 /** Decides for any combination. Content that is not known to be equal counts as different. */
 export function decide(
@@ -78,7 +81,7 @@ export function decide(
     return {
       do: "copy",
       to,
-      mode: modeFor(baseline, wanted, old, policy),
+      mode: modeFor(baseline, wanted, old, to, policy),
       takes: old && ownership(baseline, old, to),
     };
   }
@@ -146,15 +149,18 @@ function agree(
   const isCurrent = (side: Side): boolean =>
     hasStamp(baseline, sides[side], side);
   if (isCurrent("here") && isCurrent("there")) return NOTHING;
+  const hasChmod = (side: Side): boolean =>
+    baseline?.kind === sides[side].kind &&
+    modeOf(baseline, side) !== sides[side].mode;
   const to = policy.to !== "both"
     ? policy.to
-    : isCurrent("here")
+    : hasChmod("there") && !hasChmod("here")
     ? "here"
     : "there";
   return {
     do: "adopt",
     to,
-    mode: modeFor(baseline, sides[OTHER[to]], sides[to], policy),
+    mode: modeFor(baseline, sides[OTHER[to]], sides[to], to, policy),
     isWritten: ownership(baseline, sides.there, "there") === "ours",
   };
 }
@@ -182,15 +188,20 @@ function ownership(
   return side === "there" && baseline?.isWritten ? "ours" : "adopted";
 }
 
+function modeOf(baseline: Baseline, side: Side): number {
+  return side === "here" ? baseline.mode : baseline.thereMode;
+}
+
 function modeFor(
   baseline: Baseline | null,
   wanted: Version,
   old: Version | null,
+  to: Side,
   policy: Policy,
 ): number {
   if (policy.restoresModes || old?.kind !== wanted.kind) return wanted.mode;
   if (baseline?.kind === wanted.kind) {
-    return baseline.mode === wanted.mode ? old.mode : wanted.mode;
+    return modeOf(baseline, OTHER[to]) === wanted.mode ? old.mode : wanted.mode;
   }
   // What was there before keeps its mode, but a script must be able to run wherever it can be read.
   return wanted.kind === "file" && wanted.mode & 0o100

@@ -1,14 +1,9 @@
 import { Slices } from "../system/slices.ts";
-import {
-  loadHasher,
-  readInPieces,
-  type RunningHash,
-  sameBytes,
-} from "../tree/content_hash.ts";
+import { loadHasher } from "../tree/content_hash.ts";
 import type { Leaf } from "../tree/entry.ts";
-import type { FileReader } from "../tree/file_reader.ts";
-import { DeltaEncoder } from "../wire/delta.ts";
-import type { Applied, Piece, Reply } from "../wire/methods.ts";
+import type { Applied } from "../wire/methods.ts";
+import type { Piece } from "../wire/values.ts";
+import { FileEncoder } from "./file_encoder.ts";
 import type { Channel } from "./channel.ts";
 import type { Reader } from "../source/reader.ts";
 
@@ -24,6 +19,7 @@ export interface LargeFile {
   /** The destination has no older version to build on. */
   isNew: boolean;
   inPlace?: true;
+  force?: true;
   wave: number;
   signal: AbortSignal;
   /** Resolves when a bulk call may be made. */
@@ -39,20 +35,23 @@ export interface LargeFile {
 export async function sendLargeFile(large: LargeFile): Promise<Applied> {
   const { channel, reader, transfer, path, leaf } = large;
   const { mode, mtime, stamp, identity } = leaf;
-  using file = reader.open(path, leaf);
+  const slices = new Slices(large.signal);
+  using encoder = new FileEncoder(
+    reader,
+    path,
+    leaf,
+    await loadHasher(),
+    slices,
+  );
   try {
-    const slices = new Slices(large.signal);
-    const hash = await sendContent(
-      large,
-      file,
-      await begin(large, file, slices),
-      slices,
-    );
-    // Of a file that has grown, only a second reading shows that what was sent has held still.
-    if (
-      reader.confirm(path, leaf).size !== leaf.size &&
-      !sameBytes(hash, await reader.hash(path, leaf, slices))
-    ) throw reader.movedOn(path);
+    await begin(large, encoder);
+    large.onProgress(encoder.at);
+    const writer = new PieceWriter(large);
+    while (!encoder.isDone) {
+      await writer.write(encoder.next(channel.batchBytes), encoder.isDone);
+      if (slices.due()) await slices.pause();
+    }
+    await writer.finish();
     return await channel.call("commit", {
       transfer,
       path,
@@ -60,8 +59,9 @@ export async function sendLargeFile(large: LargeFile): Promise<Applied> {
       mtime,
       stamp,
       identity,
-      hash,
+      hash: await encoder.finish(),
       wave: large.wave,
+      ...large.force && { force: true },
     });
   } catch (error) {
     if (!large.signal.aborted) await channel.call("cancel", { transfer });
@@ -69,74 +69,24 @@ export async function sendLargeFile(large: LargeFile): Promise<Applied> {
   }
 }
 
-interface Beginning {
-  /** How much the destination has already, and the hash of that. */
-  offset: number;
-  hash: RunningHash;
-  signature: Reply<"begin">["signature"];
-}
-
 /** What an earlier try left is built on if it is the beginning of this version, and is dropped if not. */
 async function begin(
-  { channel, transfer, path, leaf, isNew, inPlace }: LargeFile,
-  file: FileReader,
-  slices: Slices,
-): Promise<Beginning> {
-  const hasher = await loadHasher();
+  { channel, transfer, path, isNew, inPlace }: LargeFile,
+  encoder: FileEncoder,
+): Promise<void> {
   for (let wasDropped = false;; wasDropped = true) {
-    const { partial, signature } = await channel.call("begin", {
+    const beginning = await channel.call("begin", {
       transfer,
       path,
       delta: !isNew,
       ...inPlace && { inPlace },
     });
-    const hash = hasher.begin();
-    const end = Math.min(partial?.size ?? 0, leaf.size);
-    await readInPieces(file, { start: 0, end }, slices, hash.add);
-    if (!partial || sameBytes(partial.hash, hash.end())) {
-      return { offset: end, hash, signature };
-    }
+    if (await encoder.begin(beginning)) return;
     await channel.call("cancel", { transfer });
     if (wasDropped) {
       throw new Error("what an earlier try left of it cannot be removed");
     }
   }
-}
-
-/** Returns the hash of the whole file. */
-async function sendContent(
-  large: LargeFile,
-  file: FileReader,
-  { offset, hash, signature }: Beginning,
-  slices: Slices,
-): Promise<Uint8Array> {
-  const { channel, reader, path, leaf } = large;
-  const encoder = signature && new DeltaEncoder(signature, await loadHasher());
-  const writer = new PieceWriter(large);
-  let at = offset;
-  large.onProgress(at);
-  let buffer = new Uint8Array();
-  while (at < leaf.size) {
-    const length = Math.min(
-      leaf.size - at,
-      Math.max(channel.batchBytes, 4 * (encoder?.lookAhead ?? 0)),
-    );
-    if (buffer.length < length) buffer = new Uint8Array(length);
-    const bytes = file.read(buffer.subarray(0, length), at);
-    reader.confirm(path, leaf);
-    if (bytes.length < length) {
-      throw new Error("it is shorter than its size says. Exclude it");
-    }
-    const { pieces, used } =
-      encoder?.encode(bytes, at + length === leaf.size) ??
-        { pieces: [bytes], used: length };
-    hash.add(bytes.subarray(0, used));
-    at += used;
-    await writer.write(pieces, at === leaf.size);
-    if (slices.due()) await slices.pause();
-  }
-  await writer.finish();
-  return hash.end();
 }
 
 /** Turns pieces into pipelined calls. Runs of copied blocks are joined, so they cost next to nothing. */

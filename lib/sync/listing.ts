@@ -1,5 +1,6 @@
 import { MAX_LISTED, ProtocolError } from "../wire/limits.ts";
 import type { Endpoint, Found, Scope } from "../wire/methods.ts";
+import type { KnownBaseline } from "../wire/pulling.ts";
 
 /** So many of the longest paths still fit a frame. */
 const PATHS_A_CALL = 256;
@@ -15,6 +16,7 @@ export const UNREADABLE = "the destination's folder cannot be read: ";
 
 export interface FolderListing {
   entries: Map<string, Found>;
+  gone: Map<string, KnownBaseline>;
   ignoreFile: Uint8Array | null;
   error: string | null;
 }
@@ -36,10 +38,18 @@ export async function listFolders(
         if (first + part.index !== ++index || part.index >= portion.length) {
           throw new ProtocolError("a listing is out of order");
         }
-        listing = { entries: new Map(), ignoreFile: null, error: null };
+        listing = {
+          entries: new Map(),
+          gone: new Map(),
+          ignoreFile: null,
+          error: null,
+        };
       }
       for (const found of part.entries) listing.entries.set(found.name, found);
-      if (listing.entries.size > MAX_LISTED) {
+      for (const { name, baseline } of part.gone ?? []) {
+        listing.gone.set(name, baseline);
+      }
+      if (listing.entries.size + listing.gone.size > MAX_LISTED) {
         throw new ProtocolError(`a folder has more than ${MAX_LISTED} entries`);
       }
       listing.ignoreFile ??= part.ignoreFile;

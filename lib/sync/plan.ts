@@ -1,5 +1,6 @@
 import { walk } from "../tree/entry.ts";
 import type { Tree } from "../tree/tree.ts";
+import type { PolicyAt } from "./compare_options.ts";
 import type { DifferenceKind } from "./reports.ts";
 import type { Job } from "./task.ts";
 
@@ -19,6 +20,11 @@ export class Plan {
   readonly errors: { path: string; cause: string; isGuard?: true }[] = [];
   /** Folders that were deleted in the source, and stay for what else is in them. */
   readonly keptFolders: string[] = [];
+  /** The same, for those that were deleted there and stay here. */
+  readonly keptHere: string[] = [];
+  readonly conflicts: string[] = [];
+  /** The paths at and below which all that is pulled has been looked at. */
+  readonly compared = new Set<string>();
   /** What the destination has in one place and the source, by its identity, in another. */
   readonly origins: { identity: number; path: string }[] = [];
   /** Paths to compare again once the findings have been carried out. */
@@ -27,17 +33,21 @@ export class Plan {
   /** Calls `visit` for each path that differs, also for those within a folder that is missing as a whole. */
   forEachDifference(
     tree: Tree,
-    visit: (path: string, difference: DifferenceKind) => void,
+    policyAt: PolicyAt,
+    visit: (path: string, difference: DifferenceKind, isPull: boolean) => void,
   ): void {
     for (const { path, difference, job } of this.findings) {
       if (difference === null) continue;
-      visit(path, difference);
+      visit(path, difference, job.do === "pull");
       const entry = job.do === "put" && job.isNew && tree.at(path);
       if (entry) {
         walk(
           entry,
           path,
-          (_, below) => below !== path && visit(below, "missing"),
+          ({ kind }, below) =>
+            below !== path &&
+            (policyAt(below, kind === "folder")?.to ?? "here") !== "here" &&
+            visit(below, "missing", false),
         );
       }
     }

@@ -3,6 +3,8 @@
 /** Long work under way: sending the executable, or a backlog of files. */
 export interface Progress {
   work: "upload" | "sync";
+  /** Given while most of what is left is on its way here. */
+  direction?: "pull";
   files: number;
   totalFiles: number;
   bytes: number;

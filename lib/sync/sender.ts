@@ -6,19 +6,16 @@ import { BLOCK_BYTES, borrow, giveBack } from "../wire/buffer_pool.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
 import { CallError } from "../wire/messages.ts";
 import type { Applied, Operation, SentVersion } from "../wire/methods.ts";
-import type { Channel } from "./channel.ts";
+import { type Channel, maxWholeBytes, OPERATIONS_A_BATCH } from "./channel.ts";
+import type { Inflow } from "./pull/inflow.ts";
 import type { ChangeKind } from "./reports.ts";
 import { IN_THE_WAY, NOT_DELETED } from "./retries.ts";
 import type { SourceView } from "./source_view.ts";
 import type { Task } from "./task.ts";
 import type { Work } from "./work.ts";
 
-export const OPERATIONS_A_BATCH = 512;
 /** How long reading one batch may hold up other work. On a slow link it is longer: large batches compress better. */
 const BATCH_MS = 6;
-/** A file up to the first size goes whole. Up to the second it does unless a delta would save time. */
-const SMALL_BYTES = 64 << 10;
-const MEDIUM_BYTES = 1 << 20;
 /** The other transfers are kept free for fresh saves. */
 const BULK_TRANSFERS = 3;
 
@@ -69,6 +66,7 @@ export class Sender {
     private readonly source: SourceView,
     private readonly channel: Channel,
     private readonly work: Work,
+    private readonly inflow: Inflow | null,
     private readonly signal: AbortSignal,
     private readonly listener: SenderListener,
   ) {}
@@ -166,7 +164,7 @@ export class Sender {
   /** Null when there is nothing to put in the batch. */
   #prepare(task: Task): Operation | null {
     const { path } = task;
-    if (this.work.isHeld(task)) return null;
+    if (this.work.isHeld(task) || this.inflow?.puller.park(task)) return null;
     const transfer = this.#transfers.get(path);
     if (transfer) {
       const isSame = task.job.do === "put" &&
@@ -176,7 +174,10 @@ export class Sender {
       return null;
     }
     try {
-      return this.#operationFor(task);
+      const operation = this.#operationFor(task);
+      return operation && "stamp" in operation
+        ? Object.assign(operation, forceOf(task))
+        : operation;
     } catch (error) {
       this.#setback(task, error);
       return null;
@@ -188,6 +189,10 @@ export class Sender {
     const { path, job, number } = task;
     const entry = source.tree.at(path);
     switch (job.do) {
+      case "pull":
+        return null;
+      case "agree":
+        return { ...job, path };
       case "put":
         if (entry) return this.#put(task, entry, job.isNew);
         // It went with a folder above it, and the barriers that waited for it now wait for that.
@@ -221,6 +226,8 @@ export class Sender {
       case "move": {
         work.checks.add(path, number);
         const isDue = entry?.identity === job.identity &&
+          (work.policyAt(job.from, entry.kind === "folder")?.to ?? "here") !==
+            "here" &&
           source.judgeRemoval(job.from, entry.kind === "folder") === "remove";
         return isDue ? { ...job, path } : null;
       }
@@ -233,8 +240,17 @@ export class Sender {
     const waiting = this.#waitingLarge.get(path);
     if (waiting) task.number = Math.min(task.number, waiting.number);
     this.#waitingLarge.delete(path);
+    const isForced = forceOf(task) !== null;
+    if (this.inflow?.isEcho(path, entry) && !isForced) return null;
+    const to = this.work.policyAt(path, entry.kind === "folder")?.to;
+    if (to === undefined || to === "here") {
+      // It is for a comparison to say whether this is put back.
+      if (this.inflow) this.work.checks.add(path, task.number);
+      return null;
+    }
     // A move would give it another inode.
     if (
+      !isForced &&
       (entry.kind !== "file" || !this.listener.isInPlace(path)) &&
       this.work.moves.absorb(task, entry, isNew)
     ) return null;
@@ -255,9 +271,7 @@ export class Sender {
         target: reader.target(path, entry),
       };
     }
-    if (
-      entry.size <= (isNew || !this.channel.isSlow ? MEDIUM_BYTES : SMALL_BYTES)
-    ) {
+    if (entry.size <= maxWholeBytes(this.channel, isNew)) {
       const { mode, mtime, stamp, identity } = entry;
       const { data, hash } = reader.content(path, entry, this.#room);
       return {
@@ -299,6 +313,10 @@ export class Sender {
       const { result, message } = byIndex.get(index) ??
         { result: "done", message: "" };
       if (madeParents) work.checks.add("", number);
+      if (result === "conflict") {
+        this.#conflict(task);
+        continue;
+      }
       if (
         result === "failed" || result === "unsure" || result === "collision"
       ) {
@@ -318,6 +336,7 @@ export class Sender {
       if (isFolder && isNew && result !== "done") work.checks.add(path, number);
       // A folder's failure stands for those in it too, so only its retry can end it.
       if (!isFolder && job.do === "put") work.retries.succeeded(path, serial);
+      if (job.do === "put") this.inflow?.pulling.conflicts.end(path);
       if (job.do === "move") {
         listener.confirmed({ ...task, path: job.from }, "delete");
       }
@@ -330,6 +349,17 @@ export class Sender {
       const isSame = result === "same" || result === "other mode";
       listener.confirmed(task, isSame ? null : change);
     }
+  }
+
+  /** Between two files the receiver's word is final. Anything else takes a comparison. */
+  #conflict(task: Task): void {
+    const { work, inflow } = this;
+    const { path, job } = task;
+    const isPlain = job.do === "put" &&
+      work.source.tree.at(path)?.kind !== "folder" &&
+      !work.policyAt(path, false)?.prefers && !inflow?.winnerAt(path);
+    if (isPlain) inflow?.pulling.conflicts.add([path]);
+    else work.fail(task, IN_THE_WAY, "race");
   }
 
   #setback(task: Task, error: unknown): void {
@@ -385,12 +415,17 @@ export class Sender {
       leaf,
       isNew: job.do === "put" && job.isNew,
       ...this.#manner(path),
+      ...forceOf(transfer.task),
       signal: this.signal,
       wave: this.listener.wave(),
       awaitRoom: () => this.listener.awaitRoom(),
       onProgress: (bytes) => void (transfer.arrived += bytes),
     });
   }
+}
+
+function forceOf({ job }: Task): { force: true } | null {
+  return job.do === "put" && job.force ? { force: true } : null;
 }
 
 function versionOf(

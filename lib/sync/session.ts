@@ -3,30 +3,29 @@ import { nextTurn } from "../system/slices.ts";
 import type { Change } from "../tree/entry.ts";
 import { topmostIn } from "../tree/paths.ts";
 import { Barriers } from "./barriers.ts";
-import type { Channel } from "./channel.ts";
-import type { Round } from "./checks.ts";
-import { compare, type CompareOptions } from "./compare.ts";
-import type { Policy } from "./decide.ts";
+import { type Channel, OPERATIONS_A_BATCH } from "./channel.ts";
+import { MAX_REMOVAL_WAIT_MS, REMOVAL_REST_MS, type Round } from "./checks.ts";
+import { compare } from "./compare.ts";
+import type { CompareOptions, PolicyAt } from "./compare_options.ts";
+import type { Policy, Side } from "./decide.ts";
 import type { Plan } from "./plan.ts";
 import { type Left, leftOf, progressOf } from "./progress.ts";
+import { Inflow } from "./pull/inflow.ts";
+import type { Pulling } from "./pull/pulling.ts";
 import type { ChangeKind, Progress } from "./reports.ts";
 import type { Setback } from "./retries.ts";
-import { OPERATIONS_A_BATCH, Sender } from "./sender.ts";
+import { Sender } from "./sender.ts";
 import type { SourceView } from "./source_view.ts";
 import { Surveys } from "./surveys.ts";
 import type { Tally } from "./tally.ts";
 import { anyUpTo, drain } from "./task.ts";
 import { Work } from "./work.ts";
 
-/**
- * A removal may be half of a save or of a move, or the beginning of a folder's, and no event says which. So it
- * waits until the source has been free of removals for this long, and in unending ones for the longer time.
- */
-const REMOVAL_REST_MS = 100;
-const MAX_REMOVAL_WAIT_MS = 5000;
-
 export interface SessionHost {
   policy: Policy;
+  policyAt: PolicyAt;
+  /** Null when nothing comes back. */
+  pulling: Pulling | null;
   collectDelayMs: number;
   isInPlace(path: string): boolean;
   /** Notified by anyone who changes what a session may do. */
@@ -41,17 +40,26 @@ export interface SessionHost {
   isInUse(): boolean;
   /** `isRepair`: nobody asked for it, and the source has not changed. */
   confirmed(path: string, change: ChangeKind, isRepair: boolean): void;
+  pulled(path: string, change: ChangeKind): void;
+  /** The destination has told of changes of its own, at and below these paths. */
+  heard(paths: string[]): void;
+  /** Deletions from there have begun to be held. */
+  held(): Promise<void>;
   tell(type: "notice" | "error", message: string): void;
   /** A batch of changes has landed, but for what has been reported as failed. */
   landed(tally: Tally): void;
 }
 
-export type SurveyOptions = Omit<CompareOptions, "policy" | "signal">;
+export type SurveyOptions = Omit<
+  CompareOptions,
+  "policy" | "policyAt" | "winnerAt" | "signal"
+>;
 
 /** The life of one open channel. It decides when to send, compare and retry, and owns no timer itself. */
 export class Session {
   readonly #work: Work;
   readonly #sender: Sender;
+  readonly #inflow: Inflow | null;
   readonly #barriers: Barriers;
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
@@ -62,6 +70,8 @@ export class Session {
   #tidy: { number: number; isUnderWay: boolean } | null = null;
   #rules: "unread" | "being read" | "read" = "unread";
   #collectUntil = 0;
+  /** The stamp of the rules at the last comparison of everything. */
+  #comparedUnder = 0;
   readonly #surveys = new Surveys();
 
   constructor(
@@ -75,6 +85,7 @@ export class Session {
     this.#work = new Work(
       source,
       host.policy,
+      host.policyAt,
       now,
       (message) => host.tell("error", message),
     );
@@ -83,30 +94,72 @@ export class Session {
       this.#tell(tally);
       host.landed(tally);
     });
-    this.#sender = new Sender(source, channel, this.#work, this.#signal, {
+    this.#inflow = host.pulling && this.#newInflow(host.pulling);
+    this.#sender = new Sender(
+      source,
+      channel,
+      this.#work,
+      this.#inflow,
+      this.#signal,
+      {
+        now,
+        wave: () => this.#barriers.landings,
+        isInPlace: host.isInPlace,
+        awaitRoom: async () => {
+          await wakeUp.until(
+            () => channel.hasRoom(false) && host.heldFor() === 0,
+            this.#signal,
+          );
+          this.#work.backlog.bytesAhead = 0;
+        },
+        confirmed: ({ path, bytes, number }, change) => {
+          const tally = change ? this.#barriers.open() : this.#barriers.tally;
+          tally?.add(path, change, bytes, now());
+          if (change) {
+            host.confirmed(path, change, number === this.#surveys.number);
+          }
+        },
+        keptMode: (path) => this.#barriers.open().keptModes.add(path),
+        trashed: (...news) =>
+          this.#barriers.open().addTrashed(...news, host.policy.to === "both"),
+        answered: () => wakeUp.notify(),
+        broke: (error) => this.#stop.abort(error),
+      },
+    );
+    source.subscribe((change) => this.note(change), this.#signal);
+  }
+
+  #newInflow(pulling: Pulling): Inflow {
+    const { channel, host, host: { now, wakeUp } } = this;
+    return new Inflow(channel, this.#work, pulling, this.#signal, {
       now,
-      wave: () => this.#barriers.landings,
-      isInPlace: host.isInPlace,
-      awaitRoom: async () => {
-        await wakeUp.until(
-          () => channel.hasRoom(false) && host.heldFor() === 0,
+      tell: host.tell,
+      held: () =>
+        this.#follow(host.held(), () => this.#inflow?.puller.tell([])),
+      mayLand: () => host.heldFor() === 0 && host.collectDelayMs === 0,
+      heard: (paths) => {
+        host.heard(paths);
+        this.#noteWork();
+      },
+      awaitRoom: () =>
+        wakeUp.until(
+          () => channel.inbound.hasRoom(false) && host.heldFor() === 0,
           this.#signal,
-        );
-        this.#work.backlog.bytesAhead = 0;
-      },
-      confirmed: ({ path, bytes, number }, change) => {
+        ),
+      confirmed: ({ path, bytes }, change) => {
         const tally = change ? this.#barriers.open() : this.#barriers.tally;
-        tally?.add(path, change, bytes, now());
-        if (change) {
-          host.confirmed(path, change, number === this.#surveys.number);
-        }
+        tally?.inbound.add(path, change, bytes, now());
+        if (change) host.pulled(path, change);
       },
-      keptMode: (path) => this.#barriers.open().keptModes.add(path),
-      trashed: (...news) => this.#barriers.open().addTrashed(...news),
+      trashed: (trashed) =>
+        this.#barriers.open().inbound.addTrashed(
+          trashed,
+          false,
+          host.policy.to === "both",
+        ),
       answered: () => wakeUp.notify(),
       broke: (error) => this.#stop.abort(error),
     });
-    source.subscribe((change) => this.note(change), this.#signal);
   }
 
   /** How many paths the destination has not confirmed. */
@@ -121,7 +174,7 @@ export class Session {
   }
 
   get #left(): Left {
-    return leftOf(this.#work, this.#sender);
+    return leftOf(this.#work, this.#sender, this.#inflow?.puller.weight);
   }
 
   /** A measure of what is still to be sent. It falls with any progress that a new connection would keep. */
@@ -147,23 +200,54 @@ export class Session {
     return this.#barriers.tally;
   }
 
-  get failure(): Setback | null {
-    return this.#work.retries.worst;
+  get failure(): Pick<Setback, "kind" | "message"> | null {
+    const { deletions } = this.host.pulling ?? {};
+    return deletions?.isHolding
+      ? { kind: "guard", message: deletions.message }
+      : this.#work.retries.worst;
   }
 
   get progress(): Progress | null {
-    return progressOf(this.tally, this.#left);
+    const left = this.#left;
+    const inbound = this.#work.pulls.size +
+      (this.#inflow?.puller.weight.entries ?? 0);
+    return progressOf(this.tally, left, 2 * inbound > left.entries);
   }
 
   note(change: Change | null): void {
-    if (change) {
-      if (this.isCaughtUp) {
-        this.#collectUntil = this.host.now() + this.host.collectDelayMs;
-      }
-      this.#work.note(change);
-      this.#barriers.noteChange(this.#work.latest);
+    if (!change) return this.host.wakeUp.notify();
+    this.#inflow?.noteChange(change);
+    this.#work.note(change);
+    this.#noteWork();
+  }
+
+  #noteWork(): void {
+    if (this.isCaughtUp) {
+      this.#collectUntil = this.host.now() + this.host.collectDelayMs;
     }
+    this.#barriers.noteChange(this.#work.latest);
     this.host.wakeUp.notify();
+  }
+
+  /** Resolves when all that was written there before the call counts among the changes noted so far. */
+  async hear(): Promise<void> {
+    await this.#inflow?.catchUp();
+  }
+
+  /** Has one side win the conflicts at and below some paths, until the result is disposed of. */
+  prefer(paths: string[], side: Side): Disposable {
+    const winners = this.#inflow?.winners;
+    for (const path of paths) winners?.set(path, side);
+    return {
+      [Symbol.dispose]: () => paths.forEach((path) => winners?.delete(path)),
+    };
+  }
+
+  /** Has some paths compared, in the background. */
+  check(paths: string[]): void {
+    const number = ++this.#work.latest;
+    for (const path of paths) this.#work.checks.add(path, number);
+    this.#noteWork();
   }
 
   /** Has both sides compared in full, in the background. */
@@ -180,28 +264,38 @@ export class Session {
   }
 
   /**
-   * Resolves when every change noted so far has landed or has been reported as failed, whatever comes later.
+   * Resolves when every change made so far, on either side, has landed or has been reported as failed, whatever comes later.
    * What failed before is tried again first. It never settles if the session ends.
    */
-  barrier(): Promise<void> {
+  async barrier(): Promise<void> {
+    // Without pulling there is no await, so the barrier is set at the call.
+    if (this.#inflow) {
+      await this.hear().catch((error) => this.#breakDown(error));
+    }
     this.#retry(true);
     const passed = this.#barriers.wait(this.#work.latest);
     this.host.wakeUp.notify();
-    return passed;
+    await passed;
+  }
+
+  #breakDown(error: unknown): Promise<never> {
+    this.#stop.abort(error);
+    return new Promise(() => {});
   }
 
   /** Compares everything, for the guards to judge before `start`. */
-  survey(options: SurveyOptions): Promise<Plan> {
+  survey(options: SurveyOptions, paths = [""]): Promise<Plan> {
     this.#barriers.open();
     if (options.strays) this.#work.checks.straysUpTo = 0;
     return this.#compare(
-      { paths: [""], number: 0, strays: options.strays },
+      { paths, number: 0, strays: options.strays },
       options,
     );
   }
 
   /** Takes up the plan of `survey`. */
   start(plan: Plan): void {
+    this.#inflow?.start();
     this.#adopt(plan);
   }
 
@@ -238,6 +332,16 @@ export class Session {
         channel.hasRoom(false) ? backlog.take(mayPass) : backlog.takeUrgent(),
       );
     }
+    const puller = this.#inflow?.puller;
+    if (puller?.canFetch) puller.fetch();
+    // What the rules no longer exclude may be at the destination alone, and no event comes for that.
+    if (
+      puller && this.#comparedUnder !== this.#work.rules &&
+      !this.source.isScanning
+    ) {
+      this.#comparedUnder = this.#work.rules;
+      this.check([""]);
+    }
     if (now >= this.#surveys.dueAt) {
       if (host.isInUse()) this.#surveys.postpone(now);
       else this.#survey();
@@ -251,7 +355,7 @@ export class Session {
       this.source.isScanning ? now + REMOVAL_REST_MS : this.source.flood.endsAt,
       (number) => this.#holdsUp(number),
     );
-    if (hasSent || this.#canSend()) return 0;
+    if (hasSent || this.#canSend() || puller?.canFetch) return 0;
     return Math.max(
       1,
       Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveys.dueAt) -
@@ -280,6 +384,7 @@ export class Session {
       round && round.number <= number
     ) ||
       anyUpTo(this.#sender.unconfirmed(), number) ||
+      anyUpTo(this.#inflow?.puller.unconfirmed() ?? [], number) ||
       anyUpTo(this.#work.waiting(), number);
   }
 
@@ -379,15 +484,22 @@ export class Session {
     return false;
   }
 
-  #compare(round: Round, options: SurveyOptions): Promise<Plan> {
-    const { source, channel, host: { policy } } = this;
+  async #compare(round: Round, options: SurveyOptions): Promise<Plan> {
+    const { source, channel, host: { policy, policyAt, pulling } } = this;
+    const inflow = this.#inflow;
     this.#comparing = round;
     this.#work.beginComparing();
-    return compare(source, channel, round.paths, {
+    inflow?.beginComparing();
+    if (round.paths[0] === "") this.#comparedUnder = this.#work.rules;
+    const plan = await compare(source, channel, round.paths, {
       ...options,
       policy,
+      policyAt,
+      winnerAt: (path) => inflow?.winnerAt(path),
       signal: this.#signal,
-    });
+    }, pulling);
+    inflow?.judge(plan, options.acceptsLosses ?? false);
+    return plan;
   }
 
   #adopt(plan: Plan): void {
@@ -414,11 +526,15 @@ export class Session {
       plan.keptFolders.length > 0 ||
       plan.findings.some(({ difference }) => difference)
     ) {
-      const { keptFolders } = this.#barriers.open();
-      for (const path of plan.keptFolders) keptFolders.add(path);
+      const tally = this.#barriers.open();
+      for (const path of plan.keptFolders) tally.keptFolders.add(path);
+      for (const path of plan.keptHere) tally.inbound.keptFolders.add(path);
     }
     if (round.paths[0] !== "") return;
-    this.#surveys.noteDone(this.host.now(), this.source.tree.size);
+    // A destination that is watched needs no looking at.
+    if (this.host.policy.to === "there") {
+      this.#surveys.noteDone(this.host.now(), this.source.tree.size);
+    }
     this.#tidy = {
       number: Math.min(number, this.#tidy?.number ?? number),
       isUnderWay: false,

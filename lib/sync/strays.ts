@@ -3,6 +3,7 @@ import { adviceFor } from "../system/file_errors.ts";
 import { childOf, isWithin, MAX_PATH } from "../tree/paths.ts";
 import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 import { NEW } from "./backlog.ts";
+import type { PolicyAt } from "./compare_options.ts";
 import { decide, type Policy } from "./decide.ts";
 import { listFolders, UNREADABLE } from "./listing.ts";
 import { NOT_DELETED } from "./retries.ts";
@@ -12,7 +13,7 @@ import type { Job } from "./task.ts";
 
 /**
  * `open`: a folder whose fate depends on what is in it. `excluded`: by the present rules. `protected`: by an ignore
- * file that has gone or is going. `kept`: by the policy. `untouched`: marked already, or beyond reach.
+ * file that has gone or is going. `kept`: by the policy. `untouched`: marked already, or beyond reach. `pulled`: it is not this comparison's business.
  */
 type Fate =
   | "remove"
@@ -21,6 +22,7 @@ type Fate =
   | "excluded"
   | "protected"
   | "kept"
+  | "pulled"
   | "untouched";
 
 interface Node {
@@ -34,6 +36,7 @@ interface Node {
 
 interface Options {
   policy: Policy;
+  policyAt: PolicyAt;
   unconfirmed?: ReadonlySet<string>;
 }
 
@@ -114,6 +117,7 @@ export class Strays {
     if (isInTheWay) {
       return source.filter.excludes(path, true) ? "excluded" : "remove";
     }
+    if (this.options.policyAt(path, isFolder)?.to !== "there") return "pulled";
     const obstacle = path.length > MAX_PATH ? "ENAMETOOLONG" : found.obstacle;
     if (
       found.kind === "special" && !obstacle ||
@@ -162,7 +166,7 @@ export class Strays {
     } else if (fate === "kept" && found.mark !== null) {
       this.#note(path, { do: "mark", rules: null });
     } else if (
-      fate === "open" && !isCleared &&
+      fate === "open" && !isCleared && !holds(top, "pulled") &&
       !plan.errors.some((error) => isWithin(error.path, path))
     ) {
       // Only once all else is out of it, or a removal that fails would never be tried again.
@@ -208,12 +212,15 @@ export class Strays {
   }
 }
 
+function holds(node: Node, fate: Fate): boolean {
+  return node.fate === fate ||
+    node.children.some((child) => holds(child, fate));
+}
+
 function describeObstacle(folder: Node, { deletes }: Policy): string {
-  const hasKept = (node: Node): boolean =>
-    node.fate === "kept" || node.children.some(hasKept);
   const what = !deletes
     ? "a folder is in its place, and deleting is turned off"
-    : hasKept(folder)
+    : holds(folder, "kept")
     ? "a folder with files that were made there is in its place"
     : "a folder with excluded files is in its place";
   return `${what}. Remove that folder at the destination`;

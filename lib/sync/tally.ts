@@ -17,12 +17,19 @@ export class Tally {
   bytes = 0;
   readonly paths: string[] = [];
   readonly keptFolders = new Set<string>();
+  /** What came the other way in the same batch. */
+  pulled: Tally | null = null;
   readonly keptModes = new Set<string>();
   readonly #trashed: Applied["trashed"] = { count: 0, examples: [] };
   #hadStrays = false;
+  #isTwoWay = false;
   #lastWrite: number | null = null;
 
-  constructor(readonly start: number) {}
+  constructor(readonly start: number, readonly isPull = false) {}
+
+  get inbound(): Tally {
+    return this.pulled ??= new Tally(this.start, true);
+  }
 
   add(
     path: string,
@@ -43,7 +50,12 @@ export class Tally {
     }
   }
 
-  addTrashed(trashed: Applied["trashed"], hadStrays: boolean): void {
+  addTrashed(
+    trashed: Applied["trashed"],
+    hadStrays: boolean,
+    isTwoWay: boolean,
+  ): void {
+    this.#isTwoWay = isTwoWay;
     this.#hadStrays ||= hadStrays;
     this.#trashed.count += trashed.count;
     this.#trashed.examples.push(
@@ -58,7 +70,10 @@ export class Tally {
 
   /** What the user is to be told of the batch, a line each. */
   notices(): string[] {
-    const notices: string[] = [];
+    const notices = this.pulled?.notices() ?? [];
+    const [deletedAt, keptAt] = this.isPull
+      ? ["there", "here"]
+      : ["here", "at the destination"];
     const kept = [...this.keptFolders].filter((path) =>
       topmostIn(this.keptFolders, parentOf(path)) === undefined
     );
@@ -69,7 +84,7 @@ export class Tally {
       notices.push(
         `${
           someOf(kept, kept.length)
-        } ${was} deleted here, but ${stays} at the destination for the files in ${it} that are not synced`,
+        } ${was} deleted ${deletedAt}, but ${stays} ${keptAt} for the files in ${it} that are not synced`,
       );
     }
     if (this.keptModes.size > 0) {
@@ -81,7 +96,13 @@ export class Tally {
     }
     if (this.#trashed.count > 0) {
       const { count, examples } = this.#trashed;
-      const cure = this.#hadStrays
+      const cure = this.#isTwoWay
+        ? `${count === 1 ? "It" : "They"} gave way to the version from ${
+          this.isPull ? "there" : "here"
+        }`
+        : this.isPull
+        ? "These come from there, so make edits there, or use --mode two-way"
+        : this.#hadStrays
         ? "To keep what is made there, use --mode push"
         : "Make edits in the source, or exclude the file";
       notices.push(
@@ -94,7 +115,7 @@ export class Tally {
   }
 }
 
-function someOf(examples: string[], count: number): string {
+export function someOf(examples: string[], count: number): string {
   const shown = examples.slice(0, PATHS_SHOWN);
   return shown.join(", ") +
     (count > shown.length ? ` and ${count - shown.length} more` : "");

@@ -1,7 +1,25 @@
+import type { KnownBaseline, Offer } from "../wire/pulling.ts";
+
+/** To bring here what the destination has, if it is still of this kind. */
+export interface PullJob {
+  do: "pull";
+  kind: Offer["kind"] | "special";
+  bytes: number;
+  force?: true;
+  /** While the file there has this stamp, its content is here already: at the same path, or at `from`. */
+  local?: {
+    hash: number;
+    stamp: number;
+    from?: { path: string; baseline: KnownBaseline };
+  };
+}
+
 /** What is to be done about a path. What is sent is read only then, from the tree as it then is. */
 export type Job =
   /** `isNew`: the destination has nothing of it, so of a folder everything below goes too. */
-  | { do: "put"; isNew: boolean }
+  | { do: "put"; isNew: boolean; force?: true }
+  | PullJob
+  | { do: "agree"; expects: number; baseline: KnownBaseline | null }
   | { do: "adopt"; stamp: number; seal: number; hash: number }
   /** As in the operation of that name. */
   | { do: "mark"; rules: number | null }
@@ -33,12 +51,12 @@ export interface Task extends Numbered {
   isUrgent: boolean;
 }
 
-export function taskOf(
+export function taskOf<Kind extends Job>(
   path: string,
-  job: Job,
+  job: Kind,
   number: number,
   bytes = 0,
-): Task {
+): Task & { job: Kind } {
   return { path, job, number, bytes, isUrgent: false };
 }
 

@@ -2,9 +2,11 @@ import type { Change, Entry } from "../tree/entry.ts";
 import { parentOf, topmostIn } from "../tree/paths.ts";
 import { Backlog, CHANGED, NEW } from "./backlog.ts";
 import { Checks, type Round } from "./checks.ts";
+import type { PolicyAt } from "./compare_options.ts";
 import type { Policy } from "./decide.ts";
 import { LARGE_BYTES, Moves } from "./moves.ts";
 import type { Plan } from "./plan.ts";
+import { PullQueue } from "./pull/pull_queue.ts";
 import { IN_THE_WAY, notSynced, Retries, type Setback } from "./retries.ts";
 import { rulesStamp, type SourceView } from "./source_view.ts";
 import { type Numbered, type Task, taskOf } from "./task.ts";
@@ -18,6 +20,7 @@ export class Work {
   readonly checks = new Checks();
   /** Decided by the last comparison, in the order in which they have to go. */
   readonly removals = new Map<string, Task>();
+  readonly pulls = new PullQueue();
   readonly retries: Retries;
   /** Folders whose contents may have been taken away. Nothing is done in them until a comparison allows it. */
   readonly #held = new Map<string, number>();
@@ -26,8 +29,9 @@ export class Work {
   #comparedUpTo = 0;
 
   constructor(
-    private readonly source: SourceView,
+    readonly source: SourceView,
     private readonly policy: Policy,
+    readonly policyAt: PolicyAt,
     private readonly now: () => number,
     reportError: (message: string) => void,
   ) {
@@ -44,6 +48,7 @@ export class Work {
     yield* this.checks.work();
     yield* this.moves.tasks.values();
     yield* this.removals.values();
+    yield* this.pulls.work();
   }
 
   /** Takes in a change of the source. The destination is taken to have the baseline, which its receiver checks. */
@@ -169,20 +174,32 @@ export class Work {
       this.moves.noteOrigin(identity, path);
     }
     for (const { path, job, isLast } of plan.findings) {
-      if (!isCurrent(path)) continue;
+      if (job.do === "pull" || !isCurrent(path)) continue;
       const entry = this.source.tree.at(path);
       const waiting = this.backlog.get(path)?.job;
       // A put that waits may know of a change that no stamp shows.
-      const merged = waiting?.do === "put" && job !== NEW ? waiting : job;
+      const merged =
+        waiting?.do === "put" && (job.do !== "put" || job === CHANGED)
+          ? waiting
+          : job;
       if (isLast) this.removals.set(path, taskOf(path, job, number));
       else this.backlog.add(path, merged, number, entry, false);
+    }
+    // These are decided anew when they land, so no later change outdates them.
+    for (const last of [false, true]) {
+      for (const { path, job, isLast } of plan.findings) {
+        if (job.do === "pull" && isLast === last) {
+          this.pulls.add(path, job, number);
+        }
+      }
     }
     const retry = (
       path: string,
       cause: string,
       kind: Setback["kind"],
     ): void => {
-      if (!isCurrent(path)) return;
+      // What is pulled may be left with no work: the later change may only be its own arrival.
+      if (!isCurrent(path) && plan.compared.size === 0) return;
       this.retries.add({
         path,
         number,

@@ -9,6 +9,7 @@ import {
 import {
   type Args,
   isBulk,
+  isBulkRequest,
   type Method,
   METHODS,
   type PartHandler,
@@ -25,8 +26,8 @@ const PINGS = 8;
 
 interface Call {
   sentAt: number;
-  /** Its size on the wire if it is a bulk call, else 0. */
-  bulkBytes: number;
+  /** For a bulk call: the pacer of its direction, and the bytes that it counts for there. */
+  bulk: { pacer: Pacer; bytes: number } | null;
   part(value: unknown): void | Promise<void>;
   reply(value: unknown): void;
   fail(error: unknown): void;
@@ -35,6 +36,7 @@ interface Call {
 /** The client's end of one connection to a daemon. Its channels share it, and its window. */
 export class Link {
   readonly #pacer = new Pacer();
+  readonly #inbound = new Pacer();
   readonly #calls = new Map<number, Call>();
   readonly #channels = new Map<number, ChannelHooks>();
   readonly #lost = new AbortController();
@@ -63,7 +65,7 @@ export class Link {
   /** Closing a channel that never was is the cheapest call there is. */
   #ping(count: number): void {
     if (count === 0 || !this.isOpen) return;
-    this.#send({ type: "close", channel: 0, id: ++this.#lastId }, false, {
+    this.#send({ type: "close", channel: 0, id: ++this.#lastId }, null, {
       part() {},
       reply: () => this.#ping(count - 1),
       fail() {},
@@ -87,6 +89,7 @@ export class Link {
       lost: this.#lost.signal,
       login: this.login,
       borrowsBytes: false,
+      inbound: this.#inbound,
       get isSlow() {
         return pacer.level > 0;
       },
@@ -112,7 +115,7 @@ export class Link {
       }
       this.#send(
         { type: "call", channel, id: ++this.#lastId, method, args },
-        isBulk(method),
+        isBulk(method) ? "sent" : isBulkRequest(args) ? args.bytes : null,
         {
           part(value) {
             if (!schemas.part) {
@@ -133,7 +136,7 @@ export class Link {
     return new Promise((resolve) => {
       if (!this.#channels.delete(channel) || !this.isOpen) return resolve();
       const done = (): void => resolve();
-      this.#send({ type: "close", channel, id: ++this.#lastId }, false, {
+      this.#send({ type: "close", channel, id: ++this.#lastId }, null, {
         part() {},
         reply: done,
         fail: done,
@@ -148,19 +151,23 @@ export class Link {
     }
   }
 
+  /** `bulk` says that what is sent is paced, or how many bytes are asked for. */
   #send(
     message: ClientMessage,
-    isPaced: boolean,
+    bulk: "sent" | number | null,
     handlers: Pick<Call, "part" | "reply" | "fail">,
   ): void {
     this.#lost.signal.throwIfAborted();
     const size = this.connection.send(message, this.#pacer.level);
     const sentAt = performance.now();
-    if (isPaced) this.#pacer.sent(size, sentAt);
+    const [pacer, weight] = typeof bulk === "number"
+      ? [this.#inbound, { raw: bulk, wire: bulk }]
+      : [this.#pacer, size];
+    if (bulk !== null) pacer.sent(weight, sentAt);
     this.#calls.set(message.id, {
       ...handlers,
       sentAt,
-      bulkBytes: isPaced ? size.wire : 0,
+      bulk: bulk === null ? null : { pacer, bytes: weight.wire },
     });
   }
 
@@ -185,9 +192,10 @@ export class Link {
       this.#calls.delete(message.id);
       const now = performance.now();
       this.#pacer.noteRoundTrip(now - call.sentAt);
-      if (call.bulkBytes === 0) continue;
-      this.#pacer.confirmed(
-        call.bulkBytes,
+      this.#inbound.noteRoundTrip(now - call.sentAt);
+      if (!call.bulk) continue;
+      call.bulk.pacer.confirmed(
+        call.bulk.bytes,
         message.type === "reply" ? message.busy : 0,
         now,
       );

@@ -16,6 +16,7 @@ export class LocalChannel implements Channel {
   readonly isSlow = false;
   readonly borrowsBytes = true;
   readonly batchBytes = 1 << 20;
+  readonly inbound = { batchBytes: 1 << 20, level: 0, hasRoom: () => true };
   readonly #receiver: Receiver;
   #bulkCalls = 0;
 

@@ -4,7 +4,7 @@
  */
 import type { Hasher } from "../tree/content_hash.ts";
 import { ProtocolError } from "./limits.ts";
-import type { Piece } from "./methods.ts";
+import type { Piece } from "./values.ts";
 
 /** A block's rolling sum, then the first 8 bytes of its hash. */
 export const SUM_BYTES = 12;

@@ -1,25 +1,22 @@
 /** What a sender may ask of a receiver. Each schema is both the type and the check on receipt. */
 import * as v from "valibot";
 import { Boundary } from "../tree/entry.ts";
-import { isSafePath, MAX_PATH } from "../tree/paths.ts";
-import { PERMISSIONS } from "../tree/stat.ts";
 import { CommandReply, CommandRequest } from "./command.ts";
-import { Bytes, Count, Text } from "./values.ts";
+import { Agreement, Baseline, PULL_SCHEMAS, Watch } from "./pulling.ts";
+import {
+  Bytes,
+  Count,
+  Kind,
+  Mode,
+  Name,
+  Path,
+  PathOrRoot,
+  Piece,
+  Signature,
+  Text,
+  Time,
+} from "./values.ts";
 
-const Time = v.custom<number>(Number.isSafeInteger);
-const Mode = v.custom<number>((input) =>
-  typeof input === "number" && input === (input & PERMISSIONS)
-);
-
-function isPath(input: unknown): input is string {
-  return typeof input === "string" && input.length <= MAX_PATH &&
-    isSafePath(input);
-}
-
-/** Strictly below the root. No other kind of path gets past the wire. */
-export const Path = v.custom<string>(isPath);
-const PathOrRoot = v.custom<string>((input) => input === "" || isPath(input));
-const Name = v.custom<string>((input) => isPath(input) && !input.includes("/"));
 const Nothing = v.object({});
 
 /** The source's version of an entry. */
@@ -29,6 +26,8 @@ const version = {
   mtime: Time,
   stamp: Count,
   identity: Count,
+  /** In a two-way sync: it takes the place of whatever is there. */
+  force: v.optional(v.literal(true)),
 };
 
 /** The file is overwritten where it lies, and not replaced. */
@@ -60,6 +59,7 @@ const Operation = v.variant("do", [
   v.object({ do: v.literal("mark"), path: Path, rules: v.nullable(Count) }),
   /** Drops the baseline of what the source no longer has. Whatever is there, now or later, is a stray. */
   v.object({ do: v.literal("forget"), path: Path }),
+  v.object({ do: v.literal("agree"), ...Agreement.entries }),
 ]);
 export type Operation = v.InferOutput<typeof Operation>;
 export type SentVersion = v.InferOutput<
@@ -70,6 +70,7 @@ export type SentVersion = v.InferOutput<
  * `done`: changed. `same`: nothing that users would notice changed. `existed`: the folder was there.
  * `collision`: another spelling of the name is there.
  * `other mode`: the content is right, but the login may not set the mode.
+ * `conflict`: both sides have changed it.
  * `unsure`: things are not as the sender believes, and it should compare. `failed`: see the message.
  */
 const Result = v.picklist([
@@ -79,6 +80,7 @@ const Result = v.picklist([
   "existed",
   "unsure",
   "collision",
+  "conflict",
   "failed",
 ]);
 export type Result = v.InferOutput<typeof Result>;
@@ -97,8 +99,6 @@ export type Applied = v.InferOutput<typeof Applied>;
 /** Rises with each batch of changes that has landed in full. */
 const Wave = v.optional(Count);
 
-const Kind = v.picklist(["file", "folder", "link", "special"]);
-
 const facts = {
   kind: Kind,
   mode: Mode,
@@ -113,41 +113,32 @@ const facts = {
   obstacle: v.optional(v.picklist(["EBUSY", "ENAMETOOLONG"])),
   /** The stamp of the rules under which it is left alone; 0 for good; null when it is not. */
   mark: v.nullable(Count),
-  baseline: v.nullable(v.object({
-    kind: Kind,
-    here: Count,
-    there: Count,
-    mode: Count,
-    size: Count,
-    hash: Count,
-    isWritten: v.boolean(),
-    /** These two are of the source's entry. */
-    identity: Count,
-    boundary: v.enum(Boundary),
-  })),
+  baseline: v.nullable(Baseline),
+  /** It was never synced, and the rules as they are there leave it out of what is pulled. */
+  isIgnored: v.optional(v.literal(true)),
 };
 const Found = v.object(facts);
 /** What lies at a path of the destination. */
 export type Found = v.InferOutput<typeof Found>;
 
-/** What digests cover: all but what is marked under these rules, and strays only on request. */
-const Scope = v.object({ rules: Count, strays: v.boolean() });
+/** What digests cover: all but what is marked under these rules, and only on request strays, or what may be pulled. */
+const Scope = v.object({
+  rules: Count,
+  strays: v.boolean(),
+  pulls: v.optional(v.literal(true)),
+});
 export type Scope = v.InferOutput<typeof Scope>;
 
 const Listing = v.object({
   /** Which of the requested folders. A long one comes in several parts. */
   index: Count,
   entries: v.array(v.object({ name: Name, ...facts })),
+  /** With `pulls`: what was synced and is no longer there. */
+  gone: v.optional(v.array(v.object({ name: Name, baseline: Baseline }))),
   ignoreFile: v.nullable(Bytes),
   error: v.nullable(Text),
 });
 export type Listing = v.InferOutput<typeof Listing>;
-
-const Signature = v.object({ blockSize: Count, sums: Bytes });
-
-/** Bytes to write, or a range of the old file to copy. */
-const Piece = v.union([Bytes, v.object({ from: Count, length: Count })]);
-export type Piece = v.InferOutput<typeof Piece>;
 
 const Kept = v.object({
   id: Name,
@@ -166,6 +157,7 @@ const OutputLine = v.object({
 export type OutputLine = v.InferOutput<typeof OutputLine>;
 
 const SCHEMAS = {
+  ...PULL_SCHEMAS,
   /** Comes first on a channel, and changes nothing at the destination. */
   open: {
     args: v.object({
@@ -184,7 +176,7 @@ const SCHEMAS = {
       sender: Text,
       readOnly: v.boolean(),
       policy: v.object({
-        to: v.literal("there"),
+        to: v.picklist(["there", "here", "both"]),
         deletes: v.boolean(),
         deletesStrays: v.boolean(),
         restoresModes: v.boolean(),
@@ -197,9 +189,12 @@ const SCHEMAS = {
         /** `user[:group]` for what is new. */
         owner: v.nullable(Text),
       }),
+      /** Given when anything is to be pulled. */
+      watch: v.optional(Watch),
     }),
     reply: v.object({
       root: Text,
+      exists: v.boolean(),
       /** What the ledger says of the last time, or null at a first contact. */
       known: v.nullable(v.object({
         sourceIdentity: Count,
@@ -221,6 +216,8 @@ const SCHEMAS = {
       isFirstCopy: v.boolean(),
       /** The source may be an unmounted disk's mount point, so the ledger goes on naming the folder of before. */
       keepsSource: v.optional(v.boolean()),
+      /** The destination of a two-way sync was replaced, and is written to as a mirror is. */
+      refills: v.optional(v.boolean()),
     }),
     reply: Nothing,
   },
@@ -238,6 +235,19 @@ const SCHEMAS = {
   hash: {
     args: v.object({ paths: v.array(Path) }),
     reply: v.array(v.nullable(v.object({ hash: Count, seal: Count }))),
+  },
+  /** For `diff`: what is at a path. A file comes with its content if it is no larger than `maxBytes`. */
+  peek: {
+    args: v.object({ path: Path, maxBytes: Count }),
+    reply: v.nullable(
+      v.object({
+        kind: Kind,
+        mode: Mode,
+        size: Count,
+        mtime: Time,
+        data: v.nullable(Bytes),
+      }),
+    ),
   },
   apply: {
     args: v.object({ operations: v.array(Operation), wave: Wave }),
@@ -354,4 +364,11 @@ export interface Endpoint {
 /** These carry the bulk, and are what a link is paced by. */
 export function isBulk(method: Method): boolean {
   return method === "apply" || method === "write";
+}
+
+/** The same for what comes back. Their arguments say how much they ask for, and how it is to be compressed. */
+export function isBulkRequest(
+  args: object,
+): args is { bytes: number; level: number } {
+  return "bytes" in args && "level" in args;
 }

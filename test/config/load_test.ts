@@ -28,8 +28,8 @@ Deno.test("a line that mixes paths with other things is refused", async () => {
     /"src" counts as an alias/,
   );
   await assert.rejects(
-    selectProjects(["h:x", "./y"]),
-    /must be a local folder/,
+    selectProjects(["h:x", "./y", "./z"]),
+    /needs one local folder/,
   );
   await assert.rejects(
     selectProjects(["web"], { all: true }),

@@ -20,10 +20,12 @@ const hasHistory = which("git") &&
     cwd: PROJECT_ROOT,
   }).outputSync().success;
 
+/** It borrows the checkout's packages, marked as installed, or npm would reinstall them under the other tests. */
 async function buildRelease(box) {
   const script =
     `mkdir release && git -C "$1" archive ${RELEASE} | tar -x -C release &&
-    ln -s "$1/node_modules" release/ && release/compile.sh --packed`;
+    mkdir release/node_modules && ln -s "$1"/node_modules/* release/node_modules/ &&
+    cp release/package-lock.json release/node_modules/.installed-lock.json && release/compile.sh --packed`;
   const env = {
     SICKSYNC_BUILD_CACHE: Deno.env.get("SICKSYNC_BUILD_CACHE") ??
       `${PROJECT_ROOT}/.cache`,

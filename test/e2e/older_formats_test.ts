@@ -112,8 +112,8 @@ Deno.test("dirsync's folder syncs, in JSON and in TOML", async () => {
     "out[1]/ours": "",
   });
   writeTree(dev1.home, { "two/out[1]/theirs": "t" });
-  const { output } = await box.ok(["once", "./src"]);
-  assert.match(output, /Pulling .* is not offered/);
+  await box.ok(["once", "./src"]);
+  assert.deepEqual(readFiles(`${box.src}/out[1]`), { ours: "", theirs: "t" });
   assert.deepEqual(readFiles(dev1.path("two")), {
     ...sent,
     built: "b",

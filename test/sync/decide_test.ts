@@ -22,6 +22,7 @@ const BASELINE = {
   kind: "file",
   ...STAMPS,
   mode: 0o644,
+  thereMode: 0o644,
   size: 5,
   hash: OLD,
   isWritten: true,
@@ -62,7 +63,7 @@ const TABLE = `
   yes none    none    | nothing             | nothing           | nothing             | nothing             | nothing
   yes same    same    | nothing             | nothing           | nothing             | nothing             | nothing
   yes touched same    | adopt there         | adopt there       | adopt there         | adopt here          | adopt there
-  yes same    touched | adopt there         | adopt there       | adopt there         | adopt here          | adopt here
+  yes same    touched | adopt there         | adopt there       | adopt there         | adopt here          | adopt there
   yes edited  same    | copy there ours     | copy there ours   | copy there ours     | copy here theirs    | copy there ours
   yes edited  touched | copy there ours     | copy there ours   | copy there ours     | copy here theirs    | copy there ours
   yes edited  unread  | copy there theirs   | copy there theirs | copy there theirs   | copy here theirs    | conflict
@@ -110,6 +111,24 @@ Deno.test("a mode is passed on when it changes, and a mirror's always", () => {
     decide(null, script, { ...version("there", "other"), mode: 0o660 }, PUSH)
       .mode,
     0o770,
+  );
+});
+
+Deno.test("in two-way mode a chmod travels from the side that made it, and a mode that always differed does not", () => {
+  const outcome = (here, there, baseline = BASELINE) => {
+    const { to, mode } = decide(
+      baseline,
+      version("here", here),
+      version("there", there),
+      POLICIES["two-way"],
+    );
+    return [to, mode];
+  };
+  assert.deepEqual(outcome("touched", "chmod"), ["here", 0o600]);
+  assert.deepEqual(outcome("chmod", "touched"), ["there", 0o600]);
+  assert.deepEqual(
+    outcome("same", "chmod", { ...BASELINE, thereMode: 0o600, hash: 7 }),
+    ["here", 0o644],
   );
 });
 

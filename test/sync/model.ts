@@ -2,6 +2,7 @@
 import { createIgnoreFileFilter } from "../../lib/filter/project_filter.ts";
 import { Flood } from "../../lib/source/flood.ts";
 import { MovedOnError } from "../../lib/source/reader.ts";
+import { objection } from "../../lib/store/batch.ts";
 import { decide } from "../../lib/sync/decide.ts";
 import { shortHash } from "../../lib/tree/content_hash.ts";
 import { folderOf, leafOf } from "../../lib/tree/entry.ts";
@@ -15,7 +16,7 @@ import {
 import { Tree } from "../../lib/tree/tree.ts";
 
 /** Large enough to be moved rather than sent again. */
-const SIZE = 20_000;
+export const SIZE = 20_000;
 const hashBytes = (content) =>
   Uint8Array.of(0, 1, 0, 0, content >> 16, content >> 8, content);
 export const hashOf = (content) => shortHash(hashBytes(content));
@@ -53,7 +54,7 @@ export class Disk extends Map {
   }
 }
 
-const statOf = ({ kind, ino, ctime }) => ({
+export const statOf = ({ kind, ino, ctime }) => ({
   kind,
   ino,
   ctime,
@@ -76,15 +77,15 @@ export class ModelSource {
   isScanning = false;
   lastRemovalAt = -Infinity;
   dirty = new Set();
-  #subscriber = null;
+  #subscribers = new Set();
 
   constructor(private readonly now) {}
 
   subscribe(subscriber, signal) {
-    this.#subscriber = subscriber;
+    this.#subscribers.add(subscriber);
     signal.addEventListener(
       "abort",
-      () => this.#subscriber === subscriber && (this.#subscriber = null),
+      () => this.#subscribers.delete(subscriber),
     );
   }
 
@@ -96,6 +97,7 @@ export class ModelSource {
   }
 
   reader = {
+    confirm: (path, leaf) => this.#content(path, leaf),
     content: (path, leaf) => {
       const content = this.#content(path, leaf);
       return {
@@ -132,7 +134,8 @@ export class ModelSource {
     const before = parent.children.get(nameOf(path));
     const node = this.disk.get(path);
     const tell = (after) =>
-      tells && this.#subscriber?.({ path, before, after });
+      tells &&
+      this.#subscribers.forEach((each) => each({ path, before, after }));
     if (!node) {
       if (!before) return;
       this.tree.remove(parent, path);
@@ -173,9 +176,9 @@ export class ModelReceiver {
   broken = new Set();
   operations = 0;
 
-  constructor(private readonly policy) {}
+  constructor(public policy) {}
 
-  #version(path) {
+  version(path) {
     const node = this.disk.get(path);
     return node
       ? {
@@ -188,12 +191,12 @@ export class ModelReceiver {
       : null;
   }
 
-  #digest(folder, strays) {
+  digest(folder, strays) {
     let digest = EMPTY_DIGEST;
     for (const path of this.disk.namesIn(folder)) {
-      const [baseline, there] = [this.ledger.get(path), this.#version(path)];
+      const [baseline, there] = [this.ledger.get(path), this.version(path)];
       if (!baseline && !strays) continue;
-      const inner = there.kind === "folder" ? this.#digest(path, strays) : null;
+      const inner = there.kind === "folder" ? this.digest(path, strays) : null;
       if (
         baseline?.kind !== there.kind || baseline.there !== there.stamp ||
         inner === 0
@@ -206,8 +209,8 @@ export class ModelReceiver {
   #found(path, { strays }) {
     const there = path === ""
       ? { kind: "folder", stamp: 1, mode: 0o755, size: 0, hash: 0 }
-      : this.#version(path);
-    const digest = there?.kind === "folder" ? this.#digest(path, strays) : 0;
+      : this.version(path);
+    const digest = there?.kind === "folder" ? this.digest(path, strays) : 0;
     return there &&
       {
         ...there,
@@ -255,7 +258,7 @@ export class ModelReceiver {
     const exceptions = operations
       .map((operation, index) => ({
         index,
-        result: this.#apply(operation),
+        result: this.applyOne(operation),
         message: "",
       }))
       .filter(({ result }) => result !== "done");
@@ -267,7 +270,7 @@ export class ModelReceiver {
   }
 
   #decide(path, here, policy = this.policy) {
-    const there = this.#version(path);
+    const there = this.version(path);
     if (there?.kind === "file") {
       there.hash = hashOf(this.disk.get(path).content);
     }
@@ -297,12 +300,13 @@ export class ModelReceiver {
   }
 
   #record({ path, stamp, identity, hash = 0 }, isWritten) {
-    const { kind, stamp: there, mode, size } = this.#version(path);
+    const { kind, stamp: there, mode, size } = this.version(path);
     this.ledger.set(path, {
       kind,
       here: stamp,
       there,
       mode,
+      thereMode: mode,
       size,
       hash,
       isWritten,
@@ -311,7 +315,7 @@ export class ModelReceiver {
     });
   }
 
-  #apply(operation) {
+  applyOne(operation) {
     const { path } = operation;
     this.operations++;
     if (operation.do === "forget") this.ledger.remove(path);
@@ -328,7 +332,7 @@ export class ModelReceiver {
         : "unsure";
     }
     if (
-      operation.do === "adopt" && this.#version(path)?.stamp !== operation.seal
+      operation.do === "adopt" && this.version(path)?.stamp !== operation.seal
     ) return "unsure";
     if (!this.#makeParents(path)) return "unsure";
     if (operation.do === "move") {
@@ -349,11 +353,18 @@ export class ModelReceiver {
       kind: isFolder ? "folder" : "file",
       size: isFolder ? 0 : SIZE,
     });
+    const refusal = objection(decision);
+    if (refusal) return refusal;
     if (decision.do !== "copy") {
       if (decision.do === "adopt") this.#record(operation, decision.isWritten);
       return "same";
     }
+    // In a two-way sync, what was deleted in a folder that returns stays deleted.
+    const keepsRecords = isFolder && this.ledger.get(path)?.kind === "folder" &&
+      operation.force;
+    const records = keepsRecords ? [...this.ledger] : [];
     if (!this.#takeAway(path, decision.takes)) return "unsure";
+    for (const record of records) this.ledger.set(...record);
     if (isFolder) this.disk.mkdir(path);
     else this.disk.write(path, new Uint32Array(operation.data.buffer)[0]);
     this.#record(operation, true);
@@ -369,7 +380,7 @@ export class ModelChannel {
   calls = [];
   answers = [];
 
-  constructor(private readonly receiver) {}
+  constructor(readonly receiver) {}
 
   hasRoom(isUrgent) {
     return this.calls.length + this.answers.length < (isUrgent ? 6 : 3);
@@ -397,3 +408,33 @@ export class ModelChannel {
     resolve?.(reply);
   }
 }
+
+export function pick(disk, random, names) {
+  let path = names[random(names.length)];
+  while (
+    disk.get(path)?.kind === "folder" && path.length < 5 && random(4) > 0
+  ) path += `/${names[random(names.length)]}`;
+  return path;
+}
+
+/** One random change on a side. */
+export function edit({ disk, dirty }, random) {
+  const [path, to] = [pick(disk, random, "abc"), pick(disk, random, "abc")];
+  const roll = random(10);
+  if (roll < 4) {
+    if (disk.get(path)?.kind === "folder") disk.remove(path);
+    disk.write(path, fresh());
+  } else if (roll < 6) {
+    disk.remove(path);
+    disk.mkdir(path);
+  } else if (roll < 8) disk.remove(path);
+  else if (disk.has(path) && !isWithin(to, path) && !isWithin(path, to)) {
+    disk.remove(to);
+    disk.move(path, to);
+    dirty.add(to);
+  }
+  dirty.add(path);
+}
+
+export const spell = (disk) =>
+  new Map([...disk].map(([path, { content }]) => [path, content ?? "folder"]));

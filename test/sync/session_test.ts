@@ -1,14 +1,16 @@
 import assert from "node:assert/strict";
 import { Session } from "../../lib/sync/session.ts";
 import { Condition } from "../../lib/system/condition.ts";
-import { isWithin } from "../../lib/tree/paths.ts";
 import { seeded } from "../support/seeded.ts";
 import {
   Disk,
+  edit,
   fresh,
   ModelChannel,
   ModelReceiver,
   ModelSource,
+  pick,
+  spell,
 } from "./model.ts";
 
 // Long work yields by the clock. With one that stands still, a seed decides everything.
@@ -49,6 +51,8 @@ class World {
     this.channel = new ModelChannel(this.receiver);
     const session = new Session(this.source, this.channel, {
       policy: this.policy,
+      policyAt: () => this.policy,
+      pulling: null,
       collectDelayMs: 0,
       wakeUp: new Condition(),
       now: () => this.now,
@@ -109,33 +113,6 @@ class World {
   }
 }
 
-function pick(disk, random, names) {
-  let path = names[random(names.length)];
-  while (
-    disk.get(path)?.kind === "folder" && path.length < 5 && random(4) > 0
-  ) path += `/${names[random(names.length)]}`;
-  return path;
-}
-
-function editSource(world, random) {
-  const { disk, dirty } = world.source;
-  const [path, to] = [pick(disk, random, "abc"), pick(disk, random, "abc")];
-  const roll = random(10);
-  if (roll < 4) {
-    if (disk.get(path)?.kind === "folder") disk.remove(path);
-    world.save(path);
-  } else if (roll < 6) {
-    disk.remove(path);
-    disk.mkdir(path);
-  } else if (roll < 8) world.remove(path);
-  else if (disk.has(path) && !isWithin(to, path) && !isWithin(path, to)) {
-    disk.remove(to);
-    disk.move(path, to);
-    dirty.add(to);
-  }
-  dirty.add(path);
-}
-
 /** Someone else at the destination, who also makes files named `x`. `theirs` holds what must not be lost. */
 function editDestination({ receiver: { disk } }, random, theirs) {
   const path = pick(disk, random, "abcx");
@@ -145,9 +122,6 @@ function editDestination({ receiver: { disk } }, random, theirs) {
   disk.write(path, fresh(), fresh());
   theirs.add(disk.get(path).content);
 }
-
-const spell = (disk) =>
-  new Map([...disk].map(([path, { content }]) => [path, content ?? "folder"]));
 
 async function play(seed, policy, isBusy) {
   const random = seeded(seed);
@@ -159,7 +133,7 @@ async function play(seed, policy, isBusy) {
   for (let round = 0; round < 3; round++) {
     for (let step = 0; step < 250; step++) {
       const roll = random(100);
-      if (roll < 14) editSource(world, random);
+      if (roll < 14) edit(source, random);
       else if (roll < 18) isBusy && editDestination(world, random, theirs);
       else if (roll < 40) {
         source.dirty.size > 0 &&
