@@ -21,6 +21,7 @@ export function projectTemplate(project: NewProject): string {
 
   // "push" leaves alone what is made at a destination, such as a build's output.
   // "mirror" makes it an exact copy, and moves all else to a trash there.
+  // "two-way" also brings changes back, and "pull" only does that.
   "mode": ${inlineJson(project.mode)},
 
   // A relative folder is under the remote home. With no "hostname" it is local.
@@ -33,6 +34,7 @@ export function projectTemplate(project: NewProject): string {
   // and what git ignores are left out already; "!name" takes one back.
   "excludes": ${inlineJson(project.excludes)},
 
+  // "pull": ["dist/"],
   // "sourceLocation": ".",
   // "ignoreGitignore": "git",
   // "followSymLinks": false,
