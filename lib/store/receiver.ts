@@ -109,7 +109,7 @@ export class Receiver implements Endpoint {
     apply: ({ operations, wave }) =>
       inBatch(this.#writable, operations, (batch, operation) => {
         batch.site.arrivals.enter(wave ?? 0);
-        this.#site.outbox?.noteOperation(operation);
+        this.#site.outbox?.noteOperation(operation.do, operation.path);
         return apply(batch, operation);
       }),
     peek: (request) =>
@@ -128,9 +128,10 @@ export class Receiver implements Endpoint {
       this.#transfer(transfer).write(pieces).then(() => ({})),
     commit: (version) => {
       this.#writable.arrivals.enter(version.wave ?? 0);
-      return this.#transfer(version.transfer).commit(version).finally(() =>
-        this.#end(version.transfer)
-      );
+      return this.#transfer(version.transfer).commit(version, (batch, put) => {
+        this.#site.outbox?.noteOperation("file", version.path);
+        return batch.begin(version.path, version.force) ? put() : "unsure";
+      }).finally(() => this.#end(version.transfer));
     },
     cancel: ({ transfer }) => this.#end(transfer),
     tidy: () => tidy(this.#writable, this.#site.survey).then(() => ({})),

@@ -170,11 +170,10 @@ export class Transfer {
   /** `through` is given the last step, to take it or not. */
   commit(
     version: Args<"commit">,
-    through = (
+    through: (
       batch: Batch,
       put: () => Promise<Result>,
-    ): Result | Promise<Result> =>
-      batch.begin(version.path, version.force) ? put() : "unsure",
+    ) => Result | Promise<Result>,
   ): Promise<Applied> {
     return this.#step(async () => {
       this.#openFile();

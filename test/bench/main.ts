@@ -18,6 +18,7 @@ import {
   memoryForStalledHost,
 } from "./resources.ts";
 import { generatedTree, kernelTree, TREES } from "./trees.ts";
+import { firstPull, twoWaySaves } from "./two_way.ts";
 
 const GROUPS: Record<string, (() => Promise<void>)[]> = {
   "save": [() => saves(1000)],
@@ -52,7 +53,10 @@ const GROUPS: Record<string, (() => Promise<void>)[]> = {
     () => memoryForLargeFile(4096),
     memoryForStalledHost,
   ],
-  "idle": [idle],
+  "idle": [() => idle("mirror"), () => idle("two-way")],
+  "two-way": [() => twoWaySaves(1000), () => twoWaySaves(1000, true)],
+  "two-way-large": [() => twoWaySaves(200_000)],
+  "pull": [() => firstPull(false), () => firstPull(true)],
 };
 
 const wanted = Deno.args.length > 0 ? Deno.args : Object.keys(GROUPS);
@@ -66,12 +70,11 @@ if (unknown) {
   Deno.exit(2);
 }
 await sh(
-  '"$1/test/support/install_packages.sh" lsyncd linux-source-6.1 xz-utils',
+  '"$1/test/support/install_packages.sh" lsyncd linux-source-6.1 syncthing unison xz-utils',
   PROJECT_ROOT,
 );
-const lacking = ["rsync", "lsyncd", "clsync", "git"].filter((program) =>
-  !which(program)
-);
+const lacking = ["rsync", "lsyncd", "clsync", "git", "unison", "syncthing"]
+  .filter((program) => !which(program));
 if (!existsSync("/usr/src/linux-source-6.1.tar.xz")) {
   lacking.push("linux-source-6.1");
 }

@@ -83,13 +83,14 @@ export async function memoryForStalledHost(): Promise<void> {
 }
 
 /** A sweep comes only every few minutes at this size, so one is asked for, and its cost spread over its interval. */
-export async function idle(): Promise<void> {
+export async function idle(mode: string): Promise<void> {
   await using rig = await Rig.open();
-  const client = await rig.watch(
-    "sicksync",
+  const client = await rig.sicksync([
+    "--mode",
+    mode,
     await generatedTree(100_000),
-    "app",
-  );
+    "dev1:app",
+  ]);
   const pids = ends(rig, client);
   const spend = async (work: () => Promise<unknown>) => {
     const before = pids.map(([, pid]) => cpuMilliseconds(pid));
@@ -98,12 +99,14 @@ export async function idle(): Promise<void> {
   };
   await sleep(30_000);
   const resting = await spend(() => sleep(60_000));
-  const sweep = await spend(() => rig.run(undefined, ["flush", "--all"]));
+  const sweep = await spend(() =>
+    rig.run(undefined, ["flush", "--all", "--full"])
+  );
   for (const [n, [end]] of pids.entries()) {
     const ours = 100 *
       (resting[n] / 60_000 + sweep[n] / sweepInterval(100_000, 0));
     report({
-      work: `idle ${end}, 100,000 files, sweeps included`,
+      work: `idle ${end}, 100,000 files, ${mode}, sweeps included`,
       unit: "% of a core",
       ours,
       limit: 0.5,

@@ -37,6 +37,7 @@ export class News {
   /** What has changed, oldest first, each with whether all below it may have too. */
   readonly #dirty = new Map<string, boolean>();
   #noted = 0;
+  readonly #written = new Set<string>();
   /** The entries below a folder of `#dirty` that are still to be looked at. */
   readonly #below: string[] = [];
   /** Removals, and the new paths that they may have been renamed to. They are told together once the folder is still. */
@@ -71,6 +72,12 @@ export class News {
     if (!this.#dirty.has(path)) this.#noted++;
     this.#dirty.set(path, isDeep || (this.#dirty.get(path) ?? false));
     this.#changed.notify();
+  }
+
+  /** What sicksync has written may be undone before the scan sees it, and then no change would tell of that. */
+  noteWritten(path: string): void {
+    this.#written.add(path);
+    this.review(path);
   }
 
   notice(message: string): void {
@@ -143,13 +150,16 @@ export class News {
       agreed: [],
       notices: this.#notices,
     };
-    const slices = new Slices();
     const paths = new Set<string>();
     const isFlood = this.#dirty.size > MAX_OFFERS;
     let room = isFlood ? -1 : MAX_OFFERED_BYTES;
     this.#notices = [];
+    const next = this.#dirty.keys().take(MAX_PATHS).toArray();
+    const written = next.filter((path) => this.#written.delete(path));
+    if (written.length > 0) source.noteWritten(written);
+    const slices = new Slices();
     // A rename's two halves come together, in either order.
-    for (const path of this.#dirty.keys().take(MAX_PATHS)) {
+    for (const path of next) {
       if (
         !source.tree.at(path) && baselineOf(recordAt(this.ledger.root, path))
       ) this.#rest(path);
@@ -159,7 +169,9 @@ export class News {
       const [path, isDeep] = below === undefined
         ? this.#dirty.entries().next().value ?? []
         : [below, true];
-      if (path === undefined) break;
+      if (
+        path === undefined || below === undefined && this.#written.has(path)
+      ) break;
       if (below === undefined) this.#dirty.delete(path);
       const verdict = this.#judge(source, path, isDeep === true);
       if (verdict === "agreed" && below === undefined) answer.agreed.push(path);
@@ -222,7 +234,11 @@ export class News {
     if (!record || record.stamp === UNKNOWN) {
       if (!entry) return "agreed";
       if (this.#resting.size === 0) {
-        return entry.kind !== "folder" ? entry : isDeep ? "differs" : "later";
+        return entry.kind !== "folder"
+          ? entry
+          : isDeep || this.isPulled(path, true)
+          ? "differs"
+          : "later";
       }
     } else if (entry?.kind === "folder" && record.kind === "folder") {
       if (isDeep) {

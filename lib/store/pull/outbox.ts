@@ -115,9 +115,12 @@ export class Outbox implements Disposable {
     this.#news.rules = rules;
   }
 
-  /** An agreement may be about a version that has gone by now. */
-  noteOperation({ do: what, path }: Operation): void {
+  /** Call in the batch that carries it out. An agreement may be about a version that has gone by now. */
+  noteOperation(what: Operation["do"], path: string): void {
     if (what === "agree") this.#news.review(path);
+    else if (what !== "mark" && this.#isPulled(path, what === "folder")) {
+      this.#news.noteWritten(path);
+    }
   }
 
   news(request: Args<"news">): Promise<Reply<"news">> {

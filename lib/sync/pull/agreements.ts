@@ -1,3 +1,4 @@
+import { topmostIn } from "../../tree/paths.ts";
 import { UNKNOWN } from "../../tree/stamp.ts";
 import type { Agreement, KnownBaseline } from "../../wire/pulling.ts";
 
@@ -59,6 +60,13 @@ export class Agreements {
     const stamp = this.#echoes.get(path);
     this.#echoes.delete(path);
     return stamp;
+  }
+
+  /** For paths at and below which the destination lacks something, whatever once came from it. */
+  forgetEchoes(tops: Set<string>): void {
+    for (const path of tops.size > 0 ? this.#echoes.keys() : []) {
+      if (topmostIn(tops, path) !== undefined) this.#echoes.delete(path);
+    }
   }
 
   /** Call at a new connection. Sending one twice does no harm. */

@@ -103,8 +103,13 @@ export class Differences {
       (path, { entries, gone, error }) => {
         const node = folders.get(path);
         if (!node) return;
-        if (error === null) return this.#visitChildren(node, entries, gone);
+        // It may have become a folder again since it was looked at.
+        const isOutdated = node.there?.kind !== "folder" && entries.size > 0;
+        if (error === null && !isOutdated) {
+          return this.#visitChildren(node, entries, gone);
+        }
         node.standing = "unknown";
+        if (error === null) return void this.plan.unfinished.push(path);
         if (node.policy) {
           this.plan.errors.push({
             path,

@@ -17,7 +17,6 @@ const WAITING_CALLS = 4;
 const MAX_OFFERED_BYTES = { fast: 256 << 10, slow: 64 << 10 };
 
 export interface InflowListener extends PullerListener {
-  now(): number;
   /** Whether a save may land at once. */
   mayLand(): boolean;
   /** The destination has told of changes at and below these paths. */
@@ -132,7 +131,7 @@ export class Inflow {
 
   /** Takes note of a plan's conflicts, and takes from it the deletions that are to be held. */
   judge(plan: Plan, isAllowed: boolean): void {
-    const { work, pulling: { conflicts, deletions } } = this;
+    const { work, pulling: { agreements, conflicts, deletions } } = this;
     const doubtful = new Set([
       ...plan.unfinished,
       ...plan.errors.map(({ path }) => path),
@@ -144,6 +143,13 @@ export class Inflow {
         plan.unfinished.push(path);
       }
     }
+    agreements.forgetEchoes(
+      new Set(
+        plan.findings.filter(({ job, difference }) =>
+          job.do === "put" && difference
+        ).map(({ path }) => path),
+      ),
+    );
     const found = new Set(plan.conflicts);
     conflicts.endUnconfirmed(
       plan.compared,

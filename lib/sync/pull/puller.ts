@@ -21,6 +21,7 @@ const IN_THE_WAY = "something here keeps getting in its way";
 export type PullTask = Task & { job: PullJob };
 
 export interface PullerListener {
+  now(): number;
   /** Resolves when more may be asked for. */
   awaitRoom(): Promise<void>;
   /** A path has landed here. `change` is null when users would not notice one. */
@@ -250,6 +251,10 @@ export class Puller {
       } else {
         conflicts.end(path);
         deletions.noteSettled(path);
+        // If it was deleted before the scan saw it, no change will tell of that.
+        if (job.kind !== "gone" && !work.source.tree.at(path)) {
+          work.checks.addRemoval(path, task.number, listener.now());
+        }
         if (job.kind !== "folder") {
           work.retries.succeeded(path, work.retries.serial);
         }
