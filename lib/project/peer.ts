@@ -25,7 +25,7 @@ export class Peer implements Disposable {
   constructor(
     source: string,
     { host }: DestinationConfig,
-    readonly root: string,
+    root: string,
     isKnown: boolean,
   ) {
     const place = JSON.stringify([host?.hostname, host?.port, root]);

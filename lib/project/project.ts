@@ -121,6 +121,7 @@ export class Project {
         config,
       ) => [JSON.stringify(config), config]),
     );
+    for (const [key, { pull }] of old) if (!wanted.has(key)) pull.close();
     this.#destinations = [...wanted].map(([key, config]) =>
       old.get(key) ?? new Destination(config, this.#context, hasYes)
     );

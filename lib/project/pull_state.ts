@@ -61,6 +61,9 @@ export class PullState {
       : placementHere(round.config, config);
     // This also waits for what an earlier connection is still landing.
     if (!isReadOnly) await home.tidy(placement);
+    if (this.#inbox && this.#inbox.round.source.root !== round.source.root) {
+      this.forget();
+    }
     if (!known) {
       await this.putBack();
       this.forget();

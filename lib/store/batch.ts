@@ -50,6 +50,14 @@ export function temporaryName(): string {
   return processPrefix + (++lastTemporary).toString(36);
 }
 
+export class OpenFileError extends Error {
+  constructor() {
+    super(
+      "a program has the version that is to be replaced open for writing. It is synced when that program closes it",
+    );
+  }
+}
+
 /** How files are written, as opposed to which. */
 export interface Placement extends Omit<Args<"open">["placement"], "owner"> {
   owner: Owner | null;
@@ -257,6 +265,7 @@ export function inBatch<Item>(
           const message = describeFileError(error).slice(0, 1000);
           // The entry or its folder has gone since it was looked at.
           const isOvertaken = error instanceof NotAFolderError ||
+            error instanceof OpenFileError ||
             error instanceof Error && errorCode(error.cause) === "ENOENT";
           const result = isOvertaken
             ? "unsure"

@@ -6,7 +6,7 @@ import type { Ownership } from "../sync/decide.ts";
 import { ifPermitted } from "../system/file_errors.ts";
 import { stampOf } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
-import type { Batch } from "./batch.ts";
+import { type Batch, OpenFileError } from "./batch.ts";
 import { keep, moveToTrash } from "./keep.ts";
 import { exchange, hasWriter, renameIfFree } from "./native_rename.ts";
 
@@ -33,6 +33,11 @@ export async function displace(
   const { path, old, draft } = job;
   const { trash, deleted } = batch.site;
   const target = batch.absolute(path);
+  const isLocal = old.kind === "file" && batch.site.root.fileSystem !== "other";
+  // Whatever that program writes next is a change of its own, and would be made in the trash.
+  if (batch.policy.to === "both" && isLocal && hasWriter(target)) {
+    throw new OpenFileError();
+  }
   const isWanted = job.owner !== "ours" && old.kind !== "special";
   // Kept beforehand, so that a crash at no moment leaves someone's file under a temporary name alone.
   const kept = isWanted ? await keep(batch, path, old) : null;
@@ -59,8 +64,7 @@ export async function displace(
     throw error;
   }
   // Asked before the stat: a writer who finishes in between then shows in one or the other.
-  const isOpen = aside !== null && old.kind === "file" &&
-    batch.site.root.fileSystem !== "other" && hasWriter(aside);
+  const isOpen = aside !== null && isLocal && hasWriter(aside);
   const taken = aside === null ? null : statOf(aside);
   if (aside === null || !taken) {
     if (kept) batch.noteTrashed(path, job.owner);
@@ -81,9 +85,7 @@ export async function displace(
     isEdited && batch.policy.to === "both" && kept?.as !== "room" &&
     giveBack(target, aside, placed)
   ) {
-    if (kept && (kept.as === "link") === (taken.ino === old.ino)) {
-      trash.release(kept.storedAt);
-    }
+    if (kept) trash.release(kept.storedAt);
     return "unsure";
   }
   const owner = isEdited ? "theirs" : job.owner;

@@ -1,78 +1,35 @@
-import type { Condition } from "../system/condition.ts";
 import { nextTurn } from "../system/slices.ts";
 import type { Change } from "../tree/entry.ts";
-import { topmostIn } from "../tree/paths.ts";
 import { Barriers } from "./barriers.ts";
-import { type Channel, OPERATIONS_A_BATCH } from "./channel.ts";
-import { MAX_REMOVAL_WAIT_MS, REMOVAL_REST_MS, type Round } from "./checks.ts";
-import { compare } from "./compare.ts";
-import type { CompareOptions, PolicyAt } from "./compare_options.ts";
-import type { Policy, Side } from "./decide.ts";
+import type { Channel } from "./channel.ts";
+import { REMOVAL_REST_MS } from "./checks.ts";
+import type { Side } from "./decide.ts";
 import type { Plan } from "./plan.ts";
 import { type Left, leftOf, progressOf } from "./progress.ts";
 import { Inflow } from "./pull/inflow.ts";
 import type { Pulling } from "./pull/pulling.ts";
-import type { ChangeKind, Progress } from "./reports.ts";
+import { Removals } from "./removals.ts";
+import type { Progress } from "./reports.ts";
 import type { Setback } from "./retries.ts";
+import { Rounds, type SurveyOptions } from "./rounds.ts";
 import { Sender } from "./sender.ts";
+import type { Follow, SessionHost } from "./session_host.ts";
 import type { SourceView } from "./source_view.ts";
-import { Surveys } from "./surveys.ts";
 import type { Tally } from "./tally.ts";
-import { anyUpTo, drain } from "./task.ts";
+import { anyUpTo } from "./task.ts";
 import { Work } from "./work.ts";
-
-export interface SessionHost {
-  policy: Policy;
-  policyAt: PolicyAt;
-  /** Null when nothing comes back. */
-  pulling: Pulling | null;
-  collectDelayMs: number;
-  isInPlace(path: string): boolean;
-  /** Notified by anyone who changes what a session may do. */
-  wakeUp: Condition;
-  /** The clock, in milliseconds. The source's times are on it too. */
-  now(): number;
-  /** 0 when the session may work, or else how long until it is worth asking again. */
-  heldFor(): number;
-  /** Called before each batch of deletions. If the configuration has changed, the session is ended meanwhile. */
-  beforeDeleting(): Promise<void>;
-  /** Whether a build is under way there. It is not to have files put back under it unasked. */
-  isInUse(): boolean;
-  /** `isRepair`: nobody asked for it, and the source has not changed. */
-  confirmed(path: string, change: ChangeKind, isRepair: boolean): void;
-  pulled(path: string, change: ChangeKind): void;
-  /** The destination has told of changes of its own, at and below these paths. */
-  heard(paths: string[]): void;
-  /** Deletions from there have begun to be held. */
-  held(): Promise<void>;
-  tell(type: "notice" | "error", message: string): void;
-  /** A batch of changes has landed, but for what has been reported as failed. */
-  landed(tally: Tally): void;
-}
-
-export type SurveyOptions = Omit<
-  CompareOptions,
-  "policy" | "policyAt" | "winnerAt" | "signal"
->;
 
 /** The life of one open channel. It decides when to send, compare and retry, and owns no timer itself. */
 export class Session {
   readonly #work: Work;
   readonly #sender: Sender;
   readonly #inflow: Inflow | null;
+  readonly #removals: Removals;
+  readonly #rounds: Rounds;
   readonly #barriers: Barriers;
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
-  /** The next comparison. It waits for the writes up to `after`, which may turn out to be moves. */
-  #next: (Round & { after: number }) | null = null;
-  #comparing: Round | null = null;
-  /** The receiver tidies up once the findings of a comparison of everything have landed. */
-  #tidy: { number: number; isUnderWay: boolean } | null = null;
-  #rules: "unread" | "being read" | "read" = "unread";
   #collectUntil = 0;
-  /** The stamp of the rules at the last comparison of everything. */
-  #comparedUnder = 0;
-  readonly #surveys = new Surveys();
 
   constructor(
     private readonly source: SourceView,
@@ -116,7 +73,11 @@ export class Session {
           const tally = change ? this.#barriers.open() : this.#barriers.tally;
           tally?.add(path, change, bytes, now());
           if (change) {
-            host.confirmed(path, change, number === this.#surveys.number);
+            host.confirmed(
+              path,
+              change,
+              number === this.#rounds.surveys.number,
+            );
           }
         },
         keptMode: (path) => this.#barriers.open().keptModes.add(path),
@@ -126,6 +87,25 @@ export class Session {
         broke: (error) => this.#stop.abort(error),
       },
     );
+    const follow: Follow = (work, take) => this.#follow(work, take);
+    this.#removals = new Removals(
+      this.#work,
+      this.#sender,
+      channel,
+      host,
+      follow,
+    );
+    this.#rounds = new Rounds({
+      work: this.#work,
+      sender: this.#sender,
+      inflow: this.#inflow,
+      removals: this.#removals,
+      barriers: this.#barriers,
+      channel,
+      host,
+      signal: this.#signal,
+      follow,
+    });
     source.subscribe((change) => this.note(change), this.#signal);
   }
 
@@ -165,12 +145,8 @@ export class Session {
   /** How many paths the destination has not confirmed. */
   get pending(): number {
     const { checks, moves, retries } = this.#work;
-    const compared = [
-      ...this.#next?.paths ?? [],
-      ...this.#comparing?.paths ?? [],
-    ];
     return this.#left.entries + checks.size + moves.tasks.size + retries.size +
-      compared.filter((path) => path !== "").length;
+      this.#rounds.size;
   }
 
   get #left(): Left {
@@ -252,15 +228,12 @@ export class Session {
 
   /** Has both sides compared in full, in the background. */
   compareAll(strays: boolean): void {
-    const number = ++this.#work.latest;
-    if (strays) this.#work.checks.straysUpTo = number;
-    this.#work.checks.add("", number);
-    this.host.wakeUp.notify();
+    this.#rounds.compareAll(strays);
   }
 
   /** A command may have changed synced files. Where looking costs next to nothing, that does not wait. */
   noteCommandEnded(): void {
-    if (this.#surveys.isCheap) this.#survey();
+    if (this.#rounds.surveys.isCheap) this.#rounds.survey();
   }
 
   /**
@@ -287,7 +260,7 @@ export class Session {
   survey(options: SurveyOptions, paths = [""]): Promise<Plan> {
     this.#barriers.open();
     if (options.strays) this.#work.checks.straysUpTo = 0;
-    return this.#compare(
+    return this.#rounds.compare(
       { paths, number: 0, strays: options.strays },
       options,
     );
@@ -296,7 +269,7 @@ export class Session {
   /** Takes up the plan of `survey`. */
   start(plan: Plan): void {
     this.#inflow?.start();
-    this.#adopt(plan);
+    this.#rounds.adopt(plan);
   }
 
   /** Works for as long as the channel lasts. It ends only by throwing: the signal's reason, or what broke. */
@@ -322,10 +295,10 @@ export class Session {
     const wait = host.heldFor() ||
       (this.#barriers.isAwaited ? 0 : this.#collectUntil - now);
     if (wait > 0) {
-      if (this.#rules === "read") this.#rules = "unread";
+      this.#removals.notePause();
       return wait;
     }
-    let hasSent = this.#sendRemovals();
+    let hasSent = this.#removals.send();
     if (this.#canSend()) {
       const mayPass = this.#savesMayPass;
       this.#sender.send(
@@ -334,23 +307,12 @@ export class Session {
     }
     const puller = this.#inflow?.puller;
     if (puller?.canFetch) puller.fetch();
-    // What the rules no longer exclude may be at the destination alone, and no event comes for that.
-    if (
-      puller && this.#comparedUnder !== this.#work.rules &&
-      !this.source.isScanning
-    ) {
-      this.#comparedUnder = this.#work.rules;
-      this.check([""]);
-    }
-    if (now >= this.#surveys.dueAt) {
-      if (host.isInUse()) this.#surveys.postpone(now);
-      else this.#survey();
-    }
+    this.#rounds.schedule(now);
     retries.conclude(now, (number) => this.#hasWorkUpTo(number));
     if (now >= retries.dueAt) this.#retry(false);
-    const restEndsAt = this.#ripenRemovals(now);
-    hasSent = this.#beginRound() || hasSent;
-    this.#beginTidying();
+    const restEndsAt = this.#removals.ripen(now);
+    hasSent = this.#rounds.begin() || hasSent;
+    this.#rounds.beginTidying((number) => this.#hasWorkUpTo(number));
     const batchEndsAt = this.#barriers.advance(
       this.source.isScanning ? now + REMOVAL_REST_MS : this.source.flood.endsAt,
       (number) => this.#holdsUp(number),
@@ -358,14 +320,14 @@ export class Session {
     if (hasSent || this.#canSend() || puller?.canFetch) return 0;
     return Math.max(
       1,
-      Math.min(restEndsAt, batchEndsAt, retries.dueAt, this.#surveys.dueAt) -
+      Math.min(
+        restEndsAt,
+        batchEndsAt,
+        retries.dueAt,
+        this.#rounds.surveys.dueAt,
+      ) -
         now,
     );
-  }
-
-  #survey(): void {
-    this.compareAll(false);
-    this.#surveys.noteBegun(this.#work.latest);
   }
 
   /** Saves go ahead of other work, but not without end, or churn that fills the link would hold every barrier. */
@@ -380,16 +342,14 @@ export class Session {
   }
 
   #hasWorkUpTo(number: number): boolean {
-    return [this.#next, this.#comparing].some((round) =>
-      round && round.number <= number
-    ) ||
+    return this.#rounds.hasWorkUpTo(number) ||
       anyUpTo(this.#sender.unconfirmed(), number) ||
       anyUpTo(this.#inflow?.puller.unconfirmed() ?? [], number) ||
       anyUpTo(this.#work.waiting(), number);
   }
 
   #holdsUp(number: number): boolean {
-    return this.#tidy !== null && this.#tidy.number <= number ||
+    return this.#rounds.tidiesUpTo(number) ||
       this.#hasWorkUpTo(number) || this.#work.retries.holdsUpTo(number);
   }
 
@@ -407,150 +367,6 @@ export class Session {
     }
   }
 
-  /** Returns when the next removal will have waited long enough. */
-  #ripenRemovals(now: number): number {
-    const { source } = this;
-    const { checks } = this.#work;
-    // A scan may yet find where the files went.
-    const stillAt = source.isScanning
-      ? Infinity
-      : source.lastRemovalAt + REMOVAL_REST_MS;
-    checks.ripen(
-      now - (now >= stillAt ? REMOVAL_REST_MS : MAX_REMOVAL_WAIT_MS),
-    );
-    const since = checks.restingSince ?? Infinity;
-    return Math.min(
-      Math.max(since + REMOVAL_REST_MS, stillAt),
-      since + MAX_REMOVAL_WAIT_MS,
-    );
-  }
-
-  /** Each batch goes only after the configuration, the rules and the folders above it have been looked at anew. */
-  #sendRemovals(): boolean {
-    const { removals, backlog } = this.#work;
-    const first = removals.values().next().value;
-    if (
-      !first || anyUpTo(backlog.work(), first.number) ||
-      !this.channel.hasRoom(true)
-    ) {
-      return false;
-    }
-    if (!this.#hasReadRules()) return false;
-    return this.source.refreshAbove(removals.keys().take(OPERATIONS_A_BATCH)) &&
-      this.#sender.send(drain(removals).take(OPERATIONS_A_BATCH));
-  }
-
-  /** True once for each reading. */
-  #hasReadRules(): boolean {
-    if (this.#rules === "unread") {
-      this.#rules = "being read";
-      this.#follow(this.host.beforeDeleting(), () => this.#rules = "read");
-    }
-    if (this.#rules !== "read") return false;
-    this.#rules = "unread";
-    return true;
-  }
-
-  /** One comparison at a time, and saves go on being sent meanwhile. Moves that are due go first, and then it returns true. */
-  #beginRound(): boolean {
-    const work = this.#work;
-    if (this.#comparing || work.removals.size > 0) return false;
-    if (!this.#next) {
-      const round = work.takeRound();
-      this.#next = round && { ...round, after: work.latest };
-    }
-    const round = this.#next;
-    const after = round?.after ??
-      work.moves.tasks.values().next().value?.number;
-    if (after === undefined || anyUpTo(work.backlog.work(), after)) {
-      return false;
-    }
-    const isDue = (origin: string): boolean => !work.checks.isResting(origin);
-    // A move takes its origin away, as a deletion does.
-    const origins = work.moves.origins().filter(isDue).toArray();
-    if (origins.length > 0) {
-      return this.#hasReadRules() && this.source.refreshAbove(origins) &&
-        this.#sender.send(work.moves.take(isDue));
-    }
-    if (!round) return false;
-    work.moves.forgetOrigins(isDue);
-    this.#next = null;
-    const options = {
-      strays: round.strays,
-      findMoves: round.paths[0] === "",
-      isOvertaken: (path: string) => work.isOvertaken(path),
-    };
-    this.#follow(this.#compare(round, options), (plan) => this.#adopt(plan));
-    return false;
-  }
-
-  async #compare(round: Round, options: SurveyOptions): Promise<Plan> {
-    const { source, channel, host: { policy, policyAt, pulling } } = this;
-    const inflow = this.#inflow;
-    this.#comparing = round;
-    this.#work.beginComparing();
-    inflow?.beginComparing();
-    if (round.paths[0] === "") this.#comparedUnder = this.#work.rules;
-    const plan = await compare(source, channel, round.paths, {
-      ...options,
-      policy,
-      policyAt,
-      winnerAt: (path) => inflow?.winnerAt(path),
-      signal: this.#signal,
-    }, pulling);
-    inflow?.judge(plan, options.acceptsLosses ?? false);
-    return plan;
-  }
-
-  #adopt(plan: Plan): void {
-    const round = this.#comparing;
-    if (!round) return;
-    const work = this.#work;
-    const { number } = round;
-    const superseded = work.adopt(plan, round);
-    this.#sender.mergeLarge();
-    for (
-      const tasks of superseded.size > 0
-        ? [work.waiting(), this.#sender.unconfirmed()]
-        : []
-    ) {
-      for (const task of tasks) {
-        if (
-          task.number > number && topmostIn(superseded, task.path) !== undefined
-        ) task.number = number;
-      }
-    }
-    if (superseded.size > 0) work.retries.expedite(superseded, number);
-    this.#comparing = null;
-    if (
-      plan.keptFolders.length > 0 ||
-      plan.findings.some(({ difference }) => difference)
-    ) {
-      const tally = this.#barriers.open();
-      for (const path of plan.keptFolders) tally.keptFolders.add(path);
-      for (const path of plan.keptHere) tally.inbound.keptFolders.add(path);
-    }
-    if (round.paths[0] !== "") return;
-    // A destination that is watched needs no looking at.
-    if (this.host.policy.to === "there") {
-      this.#surveys.noteDone(this.host.now(), this.source.tree.size);
-    }
-    this.#tidy = {
-      number: Math.min(number, this.#tidy?.number ?? number),
-      isUnderWay: false,
-    };
-  }
-
-  #beginTidying(): void {
-    const tidy = this.#tidy;
-    if (!tidy || tidy.isUnderWay || this.#hasWorkUpTo(tidy.number)) return;
-    tidy.isUnderWay = true;
-    this.#follow(this.channel.call("tidy", {}), () => {
-      if (this.#tidy === tidy) this.#tidy = null;
-    });
-  }
-
-  /** Takes the result of work in the background. Its failure ends the session. */
   #follow<T>(work: Promise<T>, take: (result: T) => void): void {
     work.then((result) => {
       take(result);

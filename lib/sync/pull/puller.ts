@@ -246,7 +246,7 @@ export class Puller {
       } else if (result === "unsure" || result === "conflict") {
         // Only a comparison tells whether there is a conflict, and who wins it.
         if (flight.isUnasked) work.checks.add(path, task.number);
-        else work.fail(task, IN_THE_WAY, "race");
+        else work.fail(task, message || IN_THE_WAY, "race");
         this.#end(flight);
       } else {
         conflicts.end(path);
