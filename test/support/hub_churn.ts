@@ -164,7 +164,7 @@ export async function hubChurn(
     mode: "two-way",
   });
   await box.ok(["once", "./src"]);
-  let client = box.start(["./src"]);
+  let client = box.start(["-v", "./src"]);
   const strikes = [
     (host) => host.relay.cut(),
     (host) => {
@@ -174,7 +174,7 @@ export async function hubChurn(
     (host) => host.daemonPids().forEach((pid) => signalProcess(pid, "SIGKILL")),
     async () => {
       await client.stop("SIGKILL");
-      client = box.start(["./src"]);
+      client = box.start(["-v", "./src"]);
     },
   ];
   /** Resolves to the conflicts that are left when all else has been synced. */
@@ -245,10 +245,15 @@ export async function hubChurn(
         [box, ...hosts].map(({ home }) => `${home}/.sicksync/trash`),
       );
     } catch (cause) {
+      const path = /^"(.*)": wanted/m.exec(cause.message)?.[1];
+      const history = client.output.split("\n").filter((line) =>
+        line.split(/[ ,]/).some((word) => word && path && isWithin(path, word))
+      );
+      const left = (await run("once", "-n")).output;
       throw new Error(
         `seed ${seed}, after ${done} operations:\n${
-          client.output.slice(-3000)
-        }`,
+          history.slice(-30).join("\n")
+        }\nA dry run says:\n${left.slice(-2000)}`,
         { cause },
       );
     }

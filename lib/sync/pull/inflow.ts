@@ -1,5 +1,5 @@
 import { Condition } from "../../system/condition.ts";
-import type { Change, Entry } from "../../tree/entry.ts";
+import { type Change, type Entry, walk } from "../../tree/entry.ts";
 import { topmostIn } from "../../tree/paths.ts";
 import type { Reply } from "../../wire/methods.ts";
 import type { Channel } from "../channel.ts";
@@ -117,8 +117,16 @@ export class Inflow {
       entry.kind !== "folder";
   }
 
-  noteChange({ path, after, why }: Change): void {
-    if (!after || why) this.pulling.agreements.takeEcho(path);
+  /** What leaves its place and comes back is news again. */
+  noteChange({ path, before, after, why }: Change): void {
+    const { agreements } = this.pulling;
+    if (before?.kind === "folder" && before !== after) {
+      walk(
+        before,
+        path,
+        (_, each) => (each !== path || !after) && agreements.takeEcho(each),
+      );
+    } else if (!after || why) agreements.takeEcho(path);
   }
 
   winnerAt(path: string): Side | undefined {
