@@ -336,7 +336,9 @@ export class Sender {
       if (isFolder && isNew && result !== "done") work.checks.add(path, number);
       // A folder's failure stands for those in it too, so only its retry can end it.
       if (!isFolder && job.do === "put") work.retries.succeeded(path, serial);
-      if (job.do === "put") this.inflow?.pulling.conflicts.end(path);
+      if (
+        job.do === "put" && this.inflow?.pulling.conflicts.end(path) && isFolder
+      ) work.checks.add(path, number);
       if (job.do === "move") {
         listener.confirmed({ ...task, path: job.from }, "delete");
       }

@@ -549,3 +549,26 @@ testNeeding(
     assert.deepEqual(opened.match(/.*\/f\d+".*/g), null);
   },
 );
+
+Deno.test("what a conflict has held back below it is synced when the other side undoes its change", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote("dev1");
+  writeTree(box.src, { "d/old": "1", "d/kept": "1", other: "1" });
+  await watching(box, BOTH);
+  await box.run(["pause"]);
+  Deno.renameSync(dev1.path("app/d"), dev1.path("aside"));
+  writeTree(dev1.path("app"), { d: "a file" });
+  writeTree(box.src, { "d/new": "1" });
+  remove(`${box.src}/d/old`);
+  await box.run(["resume"]);
+  await until(async () => (await destinations(box))[0].conflicts > 0);
+  remove(dev1.path("app/d"));
+  Deno.renameSync(dev1.path("aside"), dev1.path("app/d"));
+  await untilSameTree(box.src, dev1.path("app"), ANY_TIME);
+  await flush(box);
+  assert.deepEqual(Object.keys(readFiles(box.src)).sort(), [
+    "d/kept",
+    "d/new",
+    "other",
+  ]);
+});

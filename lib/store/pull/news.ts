@@ -251,9 +251,10 @@ export class News {
           this.#below.push(childOf(path, name));
         }
       }
-      return entry.mode === record.seal || !this.isPulled(path, true)
-        ? "later"
-        : "differs";
+      if (entry.mode !== record.seal && this.isPulled(path, true)) {
+        return "differs";
+      }
+      return isDeep ? "agreed" : "later";
     } else if (entry) {
       this.#resting.delete(path);
       if (entry.kind === "folder" || entry.kind !== record.kind) {

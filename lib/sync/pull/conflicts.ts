@@ -27,8 +27,19 @@ export class Conflicts {
     if (added.length > 0) this.onChange(added);
   }
 
-  end(path: string): void {
-    if (this.#paths.delete(path)) this.onChange([]);
+  /** Those at and below some paths. */
+  within(paths: Set<string>): string[] {
+    if (paths.size === 0) return [];
+    return [...this.#paths.keys()].filter((path) =>
+      topmostIn(paths, path) !== undefined
+    );
+  }
+
+  /** Returns whether there was one. Nothing below a conflict has been compared, so that is then due. */
+  end(path: string): boolean {
+    const hadOne = this.#paths.delete(path);
+    if (hadOne) this.onChange([]);
+    return hadOne;
   }
 
   /** Ends those at and below some paths that have not been found again since `serial`, unless they are in doubt. */

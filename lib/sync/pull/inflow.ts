@@ -76,7 +76,7 @@ export class Inflow {
     for (const message of notices) listener.tell("notice", `there: ${message}`);
     const toCompare = [
       ...paths,
-      ...agreed.filter((path) => conflicts.has(path) || deletions.isHolding),
+      ...deletions.isHolding ? agreed : conflicts.within(new Set(agreed)),
     ];
     if (offers.length + toCompare.length === 0) return;
     const number = ++work.latest;
@@ -145,11 +145,11 @@ export class Inflow {
       ...plan.errors.map(({ path }) => path),
     ]);
     conflicts.add(plan.conflicts.filter((path) => !work.isOvertaken(path)));
-    // A later change has work of its own, which settles a conflict only if it goes to the destination.
+    // A later change has work of its own, which settles a conflict only if it is a file on its way to the destination.
     for (const path of plan.conflicts) {
-      if (work.isOvertaken(path) && work.backlog.get(path)?.job.do !== "put") {
-        plan.unfinished.push(path);
-      }
+      const isSent = work.backlog.get(path)?.job.do === "put" &&
+        work.source.tree.at(path)?.kind !== "folder";
+      if (work.isOvertaken(path) && !isSent) plan.unfinished.push(path);
     }
     agreements.forgetEchoes(
       new Set(

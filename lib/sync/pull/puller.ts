@@ -249,7 +249,9 @@ export class Puller {
         else work.fail(task, message || IN_THE_WAY, "race");
         this.#end(flight);
       } else {
-        conflicts.end(path);
+        if (conflicts.end(path) && job.kind === "folder") {
+          work.checks.add(path, task.number);
+        }
         deletions.noteSettled(path);
         // If it was deleted before the scan saw it, no change will tell of that.
         if (job.kind !== "gone" && !work.source.tree.at(path)) {
