@@ -1,17 +1,18 @@
 /** What `conflicts`, `diff` and `resolve` have in common: finding the project, running or not, and the paths in it. */
 import { resolve } from "node:path";
-import { loadProject, selectProjects } from "../config/load.ts";
+import { searchUpward } from "../config/discovery.ts";
+import { listAliases, loadProject, selectProjects } from "../config/load.ts";
 import { currentFolder, realPath } from "../config/locations.ts";
 import { type ProjectConfig, pulls } from "../config/project_config.ts";
 import type { ProjectRef } from "../config/project_ref.ts";
 import type { Entry } from "../control/registry.ts";
-import { chooseRunning } from "../control/running.ts";
+import { chooseRunning, runningProjects } from "../control/running.ts";
 import type { Disputes } from "../project/events.ts";
 import type { Description } from "../supervisor/run.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { isWithin, nameOf, parentOf, placeIn } from "../tree/paths.ts";
 import type { FlagTable } from "./command.ts";
-import { connect, give } from "./controlling.ts";
+import { complain, connect, give } from "./controlling.ts";
 import type { Passes } from "./passes.ts";
 import {
   ON_FLAG,
@@ -78,6 +79,27 @@ export async function findProjects(
     found.push({ config: await loadProject(ref), entry: null });
   }
   return found;
+}
+
+/** The projects that the operands name. One that is running counts too, though it has no file. */
+export async function findConfigs(
+  operands: string[],
+  all = false,
+): Promise<ProjectConfig[]> {
+  const [source] =
+    operands.length === 0 && !all && searchUpward(currentFolder()).length === 0
+      ? await around(realPath(currentFolder()))
+      : [];
+  const isRunningAlias = operands.length === 1 && !all &&
+    (await runningProjects()).some(({ alias }) => alias === operands[0]) &&
+    !(await listAliases()).includes(operands[0]);
+  if (source !== undefined || isRunningAlias) {
+    return (await findProjects(source === undefined ? operands : [source], {}))
+      .map(({ config }) => config);
+  }
+  return await Promise.all(
+    (await selectProjects(operands, { all })).projects.map(loadProject),
+  );
 }
 
 /** For the operands `PATH... [-- ALIAS | SOURCE DEST...]`. The paths are given back relative to the source. */
@@ -160,7 +182,19 @@ export async function disputesOf(
       AbortSignal.timeout(CATCH_UP_MS),
       { on, compares: false, pulled: true },
     );
-    return { disputes: (await describe(entry, on)).disputes, isComplete: true };
+    const { disputes } = await describe(entry, on);
+    const away = disputes.filter(({ target, isConnected }) =>
+      !isConnected &&
+      config.destinations.some((each) =>
+        each.target === target && pulls(config, each)
+      )
+    );
+    for (const { target } of away) {
+      complain(
+        `${target} is not connected, so its conflicts may not all be known. See "sicksync status".`,
+      );
+    }
+    return { disputes, isComplete: away.length === 0 };
   }
   const destinations = config.destinations.filter((each) =>
     pulls(config, each)

@@ -1,5 +1,5 @@
 import { inspectProject, selectProjects } from "../config/load.ts";
-import type { ProjectConfig } from "../config/project_config.ts";
+import { onlyPulls, type ProjectConfig } from "../config/project_config.ts";
 import type { ProjectRef } from "../config/project_ref.ts";
 import {
   describeError,
@@ -9,12 +9,13 @@ import {
 } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
+import { stateFolder } from "../system/state_folder.ts";
 import { statOf } from "../tree/stat.ts";
 import { paintFor, type Tone } from "./colour.ts";
 import { defineCommand } from "./command.ts";
 import {
   checkDestination,
-  checkStateFolder,
+  checkLocalFolder,
   checkWatching,
   type Finding,
 } from "./doctor_checks.ts";
@@ -64,6 +65,9 @@ async function checkSource(
   config: ProjectConfig,
 ): Promise<{ findings: Finding[]; bytes: number }> {
   const { source } = config;
+  if (onlyPulls(config) && !statOf(source)) {
+    return { findings: checkLocalFolder(source), bytes: 0 };
+  }
   if (statOf(source, true)?.kind !== "folder") {
     const text =
       `The source ${source} is not a folder. Mount or make it, or correct the path.`;
@@ -123,7 +127,7 @@ export const doctor = defineCommand({
       all: flags.all,
       overrides: overridesOf(flags),
     });
-    checkup.show("This machine", checkStateFolder());
+    checkup.show("This machine", checkLocalFolder(stateFolder()));
     for (const ref of projects) await checkProject(ref, checkup);
     stdout.line(
       checkup.problems > 0

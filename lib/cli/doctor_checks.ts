@@ -1,13 +1,13 @@
 import { accessSync, constants, statfsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { realPath } from "../config/locations.ts";
-import type {
-  DestinationConfig,
-  ProjectConfig,
+import {
+  type DestinationConfig,
+  modeOf,
+  type ProjectConfig,
 } from "../config/project_config.ts";
 import { type FolderReport, probe } from "../transport/ssh/probe.ts";
 import { describeError } from "../system/errors.ts";
-import { stateFolder } from "../system/state_folder.ts";
 import { overlaps } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import type { SourceSize } from "./doctor_source.ts";
@@ -79,8 +79,18 @@ export function checkFolder(folder: FolderReport, bytes: number): Finding[] {
   }];
 }
 
-export function checkStateFolder(): Finding[] {
-  return checkFolder(localFolder(stateFolder()), 0);
+/** A folder that is only pulled from need not be writable. */
+function checkOrigin({ path, exists }: FolderReport): Finding[] {
+  return [
+    exists ? { level: "ok", text: `${path} is there` } : {
+      level: "problem",
+      text: `There is no ${path} to pull from. Check the path.`,
+    },
+  ];
+}
+
+export function checkLocalFolder(path: string): Finding[] {
+  return checkFolder(localFolder(path), 0);
 }
 
 /** Compares the inotify limit with the number of folders to watch. */
@@ -119,14 +129,18 @@ export function checkWatching(source: string, size: SourceSize): Finding[] {
 /** Logs in where the destination is remote, and changes nothing there. */
 export async function checkDestination(
   config: ProjectConfig,
-  { host, path }: DestinationConfig,
+  destination: DestinationConfig,
   bytes: number,
 ): Promise<Finding[]> {
+  const { host, path } = destination;
+  const check = modeOf(config, destination) === "pull"
+    ? checkOrigin
+    : checkFolder;
   try {
     if (!host) {
       const folder = localFolder(path);
       if (!overlaps(folder.path, realPath(config.source))) {
-        return checkFolder(folder, bytes);
+        return check(folder, bytes);
       }
       const text = "It overlaps the source. Choose a folder outside it.";
       return [{ level: "problem", text }];
@@ -143,7 +157,7 @@ export async function checkDestination(
           text: describeError(problem),
         }))
         : [{ level: "ok" as const, text: `${platform}; this build ${agent}` }],
-      ...checkFolder(folders[0], bytes),
+      ...check(folders[0], bytes),
     ];
   } catch (error) {
     return [{ level: "problem", text: describeError(error) }];

@@ -11,18 +11,26 @@ import {
   narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
-import { ON_FLAG } from "./run_flags.ts";
+import { ON_FLAG, SYNC_FLAGS } from "./run_flags.ts";
 
 async function giveToEach(
   order: "pause" | "resume",
   operands: string[],
-  flags: { all: boolean; on: string[]; yes?: boolean },
+  flags: {
+    all: boolean;
+    on: string[];
+    yes?: boolean;
+    "send-withheld"?: boolean;
+  },
 ): Promise<ExitCode> {
   const chosen = await chooseRunning(operands, flags.all);
   const results = await Promise.all(
     (await narrow(chosen.running, flags.on)).map(async ({ entry, on }) => {
-      const done =
-        await give(entry, order, { on, yes: flags.yes || undefined }) !== null;
+      const done = await give(entry, order, {
+        on,
+        yes: flags.yes || undefined,
+        sendsWithheld: flags["send-withheld"] || undefined,
+      }) !== null;
       if (done) {
         stdout.line(
           printable(
@@ -50,7 +58,7 @@ export const pause = defineCommand({
 export const resume = defineCommand({
   summary: "Send what changed during a pause, and go on",
   details: [
-    "With --yes it also lets through what a guard holds just now: deletions from a destination, a first sync that overwrites, or files that a .gitignore from there no longer ignores.",
+    "With --yes it also lets through what a guard holds just now: deletions from a destination, or a first sync that overwrites.",
     WHICH_PROJECTS,
   ],
   ...CONTROL_USAGE,
@@ -58,6 +66,7 @@ export const resume = defineCommand({
     ...CONTROL_FLAGS,
     ...ON_FLAG,
     yes: { help: "Agree to what is held" },
+    "send-withheld": SYNC_FLAGS["send-withheld"],
   },
   examples: ["sicksync resume web"],
   run: (flags, operands) => giveToEach("resume", operands, flags),

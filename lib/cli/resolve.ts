@@ -72,8 +72,8 @@ export const resolve = defineCommand({
     if (on.length === 0) {
       if (isComplete) {
         complain(
-          `There is no conflict at ${
-            paths.map((path) => path || ".").join(", ")
+          `There is no conflict in ${
+            paths.map((path) => path || "the source").join(", ")
           }. "sicksync conflicts" lists them.`,
         );
       }

@@ -89,6 +89,7 @@ export const SYNC_FLAGS = {
   ...SCOPE_FLAGS,
   ...WRITE_FLAGS,
   yes: { help: "Accept a first sync that deletes or overwrites" },
+  "send-withheld": { help: "Sync the files that a destination has un-ignored" },
   "dry-run": { short: "n", help: "List what would change, and exit" },
   monitor: {
     value: "KIND",

@@ -143,6 +143,7 @@ class Session {
       ref,
       mode: this.mode,
       yes: flags.yes ?? false,
+      sendsWithheld: flags["send-withheld"],
       dryRun: flags["dry-run"] ?? false,
       checksum: flags.checksum ?? false,
       verbose: flags.verbose ?? false,

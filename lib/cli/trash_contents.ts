@@ -5,7 +5,6 @@ import type {
   DestinationConfig,
   ProjectConfig,
 } from "../config/project_config.ts";
-import type { ProjectRef } from "../config/project_ref.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { stderr } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
@@ -21,11 +20,11 @@ export const TRASH_FLAGS = {
 } as const;
 
 /** Throws when there are several. */
-export function oneProject(
-  projects: ProjectRef[],
+export function oneProject<Project>(
+  projects: Project[],
   purpose: string,
   cure: string,
-): ProjectRef {
+): Project {
   if (projects.length === 1) return projects[0];
   throw new UserError(`There are several projects to ${purpose}`, cure);
 }

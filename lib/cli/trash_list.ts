@@ -1,9 +1,9 @@
 import { Links } from "../transport/links.ts";
-import { loadProject, selectProjects } from "../config/load.ts";
 import { Exit } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
+import { findConfigs } from "./disputed.ts";
 import { jsonText } from "./json_text.ts";
 import { formatBytes, formatTime } from "./quantities.ts";
 import { PROJECT_USAGE } from "./run_flags.ts";
@@ -44,13 +44,12 @@ export const trashList = defineCommand({
   },
   examples: ["sicksync trash list web"],
   async run(flags, operands) {
-    const { projects } = await selectProjects(operands, { all: flags.all });
+    const configs = await findConfigs(operands, flags.all);
     const links = new Links();
     let complete = true;
     let count = 0;
     try {
-      for (const ref of projects) {
-        const config = await loadProject(ref);
+      for (const config of configs) {
         const destinations = destinationsOf(config, flags.from);
         const trash = await readTrash(
           config,
@@ -63,7 +62,7 @@ export const trashList = defineCommand({
         if (!flags.json) show(trash.kept, flags.verbose);
         for (const { destination, ...item } of flags.json ? trash.kept : []) {
           const { target } = destination;
-          stdout.line(jsonText({ project: ref.alias, target, ...item }));
+          stdout.line(jsonText({ project: config.alias, target, ...item }));
         }
       }
     } finally {

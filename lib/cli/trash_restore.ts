@@ -2,7 +2,6 @@ import { relative, resolve } from "node:path";
 import { Links } from "../transport/links.ts";
 import { restoreTrash } from "../project/trash.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
-import { loadProject, selectProjects } from "../config/load.ts";
 import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
 import type { ProjectConfig } from "../config/project_config.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
@@ -13,6 +12,7 @@ import { isSafePath, isWithin, nameOf } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import { formatTime } from "./quantities.ts";
 import { defineCommand } from "./command.ts";
+import { findConfigs } from "./disputed.ts";
 import { placeFor } from "./restore_place.ts";
 import {
   destinationsOf,
@@ -129,13 +129,10 @@ export const trashRestore = defineCommand({
     "sicksync trash restore conf web --to /tmp/conf",
   ],
   async run(flags, [typed, ...operands]) {
-    const { projects } = await selectProjects(operands);
-    const config = await loadProject(
-      oneProject(
-        projects,
-        "restore into",
-        "Name one after the path, by its alias.",
-      ),
+    const config = oneProject(
+      await findConfigs(operands),
+      "restore into",
+      "Name one after the path, by its alias.",
     );
     if (flags.to === undefined && !statOf(config.source, true)) {
       throw new UserError(

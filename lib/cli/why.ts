@@ -3,7 +3,7 @@ import { aliasFor, isPathArgument } from "../config/alias.ts";
 import { searchUpward } from "../config/discovery.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
 import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
-import type { ProjectConfig } from "../config/project_config.ts";
+import { modeOf, type ProjectConfig } from "../config/project_config.ts";
 import { projectFileIn } from "../config/project_folder.ts";
 import type { Overrides } from "../config/project_ref.ts";
 import { type Trace, tracePath } from "../config/trace_path.ts";
@@ -12,10 +12,16 @@ import { describeOrigin } from "../filter/rule_lines.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
-import { isWithin, placeIn } from "../tree/paths.ts";
+import { pullPatternsOf } from "../project/policy.ts";
+import { withheldIn } from "../project/round.ts";
+import { isWithin, placeIn, topmostIn, under } from "../tree/paths.ts";
+import { statOf } from "../tree/stat.ts";
 import { defineCommand } from "./command.ts";
 import { jsonText } from "./json_text.ts";
 import { overridesOf, VIEW_FLAGS } from "./run_flags.ts";
+
+const WITHHELD =
+  'is withheld, as a destination took away the rule that ignored it. "sicksync resume --send-withheld" lets it go';
 
 /** The project that is named, or found from the path or from here. With none, what `SRC DEST` would use. */
 async function projectFor(
@@ -77,6 +83,25 @@ function explanation(trace: Trace, path: string, source: string): string {
   }`;
 }
 
+/** Says so if a path only ever comes here. */
+function direction(
+  config: ProjectConfig,
+  path: string,
+  asFolder: boolean,
+): string {
+  const isFolder = asFolder ||
+    statOf(under(config.source, path))?.kind === "folder";
+  const from = config.destinations.find((each) =>
+    modeOf(config, each) === "pull" ||
+    pullPatternsOf(config, each)?.covers(path, isFolder)
+  );
+  if (!from) return "";
+  const ignored = modeOf(config, from) === "pull" && config.rules.useGitignore
+    ? ", unless git ignores it there"
+    : "";
+  return `. It comes from ${from.target}${ignored}, and is never sent to it`;
+}
+
 export const why = defineCommand({
   summary: "Name the rule that decides whether a path is synced",
   details: [
@@ -107,10 +132,19 @@ export const why = defineCommand({
       const config = await projectFor(typed, flags.project, overrides);
       const path = locate(typed, config.source, flags.project !== undefined);
       const trace = await tracePath(config, path, typed.endsWith("/"), warn);
+      const withheld = topmostIn(new Set(withheldIn(config).paths), path);
+      if (trace.synced && withheld !== undefined) {
+        Object.assign(trace, {
+          synced: false,
+          decidedAt: withheld,
+          obstacle: WITHHELD,
+        });
+      }
       const verb = trace.exists
         ? (trace.synced ? "is" : "is not")
         : (trace.synced ? "would be" : "would not be");
-      const reason = explanation(trace, path, config.source);
+      const reason = explanation(trace, path, config.source) +
+        (trace.synced ? direction(config, path, typed.endsWith("/")) : "");
       stdout.line(
         flags.json
           ? jsonText({ project: config.alias, path, ...trace })

@@ -20,6 +20,15 @@ export function applyPullSettings(config: ProjectConfig): void {
       "Turn it off, or use push or mirror mode with no pull paths.",
     );
   }
+  const outside = pulling.flatMap((each) => pullOf(config, each)).find((text) =>
+    text.split("/").includes("..")
+  );
+  if (outside !== undefined) {
+    throw new UserError(
+      `"${outside}" cannot be pulled: it leads out of the destination`,
+      "Give a pattern that counts from the destination's folder.",
+    );
+  }
   for (const [index, one] of pulling.entries()) {
     for (const other of pulling.slice(index + 1)) {
       const takesAll = [one, other].some((each) =>

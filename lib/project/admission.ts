@@ -36,10 +36,9 @@ export class Admission {
     return this.hasYes && !this.wasGranted;
   }
 
-  /** The user's yes to the refusal that is shown now. Returns whether there is one. */
-  consent(): boolean {
+  /** The user's yes to the refusal that is shown now. */
+  consent(): void {
     if (this.#wasDeclined) this.#agreedTo = this.#refused;
-    return this.#wasDeclined;
   }
 
   /** Whether the source looks like the mount point of a disk that is gone, and nobody has said that it is not. */

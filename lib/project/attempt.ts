@@ -23,7 +23,7 @@ import {
   refillPolicy,
   termsOf,
 } from "./policy.ts";
-import { reportPlan } from "./preview.ts";
+import { describeUnpulled, reportPlan } from "./preview.ts";
 import type { PullState } from "./pull_state.ts";
 import type { Round } from "./round.ts";
 import type { RunOptions } from "./run_options.ts";
@@ -122,6 +122,11 @@ export class Attempt {
         purpose === "verify" && pulling !== null,
       unconfirmed: missed.unconfirmed,
     }, options.paths);
+    if (!host.hasSynced() || !opened.known) {
+      for (const notice of describeUnpulled(plan, policy, opened)) {
+        host.tell("notice", notice);
+      }
+    }
     if (readOnly) {
       const kind = purpose === "verify" ? "verify" : "dry run";
       const policyAt = policiesOf(config, host.config, policy, source.filter);
@@ -249,6 +254,7 @@ export class Attempt {
       policy,
       policyAt: policiesOf(config, host.config, policy, source.filter),
       pulling,
+      isRefill: this.refills,
       collectDelayMs: config.collectDelayMs,
       isInPlace: inPlaceTest(config, host.config),
       wakeUp: host.wakeUp,

@@ -189,6 +189,7 @@ export class Destination {
       conflicts: conflicts.paths,
       total: conflicts.size,
       held: deletions.paths,
+      isConnected: this.#session !== null,
     };
   }
 
@@ -217,11 +218,11 @@ export class Destination {
     );
   }
 
-  /** The user's yes to what a guard holds now. Returns whether there was anything. */
-  consent(): boolean {
+  /** The user's yes to what a guard holds now. */
+  consent(): void {
     const held = this.pull.deletions.release();
     if (held.length > 0) this.#session?.check([""]);
-    return this.admission.consent() || held.length > 0;
+    this.admission.consent();
   }
 
   /** A line for one command there. It counts as under way until the line is closed. */

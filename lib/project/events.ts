@@ -112,6 +112,8 @@ export interface Disputes {
   total: number;
   /** Deletions from there that are held. */
   held: string[];
+  /** Without a connection, the lists are as they were last. */
+  isConnected: boolean;
 }
 
 /** An action's state in words. */

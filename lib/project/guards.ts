@@ -59,7 +59,10 @@ export function describeFirstContact(
   }: FirstContact,
 ): string {
   const cure =
-    "If it is right, run again with --yes: what is replaced goes to the trash";
+    "If it is right, run again with --yes: what is replaced goes to the trash" +
+    (occasion === "replaced"
+      ? '. A running project takes "sicksync resume --yes"'
+      : "");
   if (overwritesHere && deletes + overwrites === 0) {
     const { count, examples } = overwritesHere;
     return `the first pull from ${root} would overwrite ${count} of the files here ` +
@@ -81,6 +84,12 @@ export function describeFirstContact(
     deleting:
       `earlier syncs left alone what only ${root} has. The first sync that mirrors it`,
   }[occasion];
+  if (occasion === "deleting") {
+    return `${subject} would delete ${deletes} of the entries there (${
+      examples.join(", ")
+    }${more}) ` +
+      `and undo any edit made there, so nothing was changed. Check the path and the mode. ${cure}`;
+  }
   return `${subject} would delete ${deletes} and overwrite ${overwrites} of the entries there ` +
     `(${examples.join(", ")}${more})${
       overwritesHere ? ` and overwrite ${overwritesHere.count} here` : ""

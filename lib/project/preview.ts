@@ -2,6 +2,9 @@ import { Exit, type ExitCode } from "../system/errors.ts";
 import type { ChangeKind, DifferenceKind, SyncEvent } from "./events.ts";
 import type { PolicyAt } from "../sync/compare_options.ts";
 import type { Plan } from "../sync/plan.ts";
+import type { Policy } from "../sync/decide.ts";
+import { someOf } from "../sync/tally.ts";
+import type { Reply } from "../wire/methods.ts";
 import type { Source } from "../source/source.ts";
 
 const CHANGES: Record<DifferenceKind, ChangeKind> = {
@@ -44,4 +47,29 @@ export function reportPlan(
     return Exit.refused;
   }
   return isWell ? Exit.ok : Exit.unsynced;
+}
+
+/** What a first comparison has found that a user who pulls would not expect to be left alone. */
+export function describeUnpulled(
+  { onlyHere, ignoredThere }: Plan,
+  { to }: Policy,
+  { known, wasReplaced }: Reply<"open">,
+): string[] {
+  const notices: string[] = [];
+  if (onlyHere.length > 0 && (to !== "here" || wasReplaced)) {
+    notices.push(
+      `only here, though on a path that is pulled, so neither sent nor deleted: ${
+        someOf(onlyHere, onlyHere.length)
+      }. ` +
+        "Remove what is stale. If the destination needs it, use two-way mode or do not pull it",
+    );
+  }
+  if (ignoredThere.length > 0 && to === "here" && !known) {
+    notices.push(
+      `not pulled, as git ignores it there: ${
+        someOf(ignoredThere, ignoredThere.length)
+      }. To pull it, add --ignore-gitignore false`,
+    );
+  }
+  return notices;
 }

@@ -42,7 +42,7 @@ export class Project {
   /** A round lasts while the source's folder and the configuration stay the same. */
   #round = new AbortController();
   #open: OpenRound | null = null;
-  /** A `--yes` covers what was withheld before the start, and nothing later. */
+  /** `--send-withheld` covers what was withheld before the start, and nothing later. */
   #isFirstRound = true;
   #running: Promise<ExitCode> | null = null;
   #isOver = false;
@@ -172,7 +172,7 @@ export class Project {
     const breakdowns: unknown[] = [];
     const { config } = this;
     rememberSource(config.source);
-    const releases = this.options.yes && this.#isFirstRound;
+    const releases = this.options.sendsWithheld === true && this.#isFirstRound;
     this.#isFirstRound = false;
     const open = this.#open = openRound(
       config,
@@ -325,10 +325,13 @@ export class Project {
     for (const each of this.#chosen(on)) await each.resolve(resolution, signal);
   }
 
-  /** The user's yes to whatever guards hold now. Returns whether there was anything. */
-  consent(on?: string[]): boolean {
-    const answers = this.#chosen(on).map((each) => each.consent());
-    return this.#open?.releaseWithheld() || answers.includes(true);
+  /** The user's yes to whatever guards hold now. */
+  consent(on?: string[]): void {
+    for (const each of this.#chosen(on)) each.consent();
+  }
+
+  sendWithheld(): void {
+    this.#open?.releaseWithheld();
   }
 
   /** A line for a command at a destination. Null when the project has no such target. */

@@ -30,8 +30,12 @@ export interface Round {
 
 export interface OpenRound extends Round {
   hasPulled(): boolean;
-  /** Lets the files that are withheld be synced. Returns whether there were any. */
-  releaseWithheld(): boolean;
+  /** Lets the files that are withheld be synced. */
+  releaseWithheld(): void;
+}
+
+export function withheldIn({ source }: ProjectConfig): Withheld {
+  return new Withheld(`${pullFolder(resolveLinks(source))}/withheld.json`);
 }
 
 export function describeWithheld(paths: string[]): string {
@@ -39,7 +43,7 @@ export function describeWithheld(paths: string[]): string {
   return `${
     someOf(paths, paths.length)
   } ${stays} here unsynced, as a destination took away the rule that ignored ${it}. ` +
-    `To sync ${it}, run "sicksync resume --yes", or again with --yes. To keep ${it} here, put the rule back`;
+    `To sync ${it}, run "sicksync resume --send-withheld", or again with that flag. To keep ${it} here, put the rule back`;
 }
 
 /** Starts to scan a project's source. With `releases`, what is withheld is let go. Everything ends when the signal aborts. */
@@ -53,9 +57,7 @@ export function openRound(
 ): OpenRound {
   const tell = (message: string): void => report({ type: "notice", message });
   const local = config.destinations.filter(({ host }) => !host);
-  const withheld = new Withheld(
-    `${pullFolder(resolveLinks(config.source))}/withheld.json`,
-  );
+  const withheld = withheldIn(config);
   if (releases) withheld.releaseAll(!dryRun);
   const source = new Source(
     {
@@ -101,10 +103,9 @@ export function openRound(
       ]);
     },
     hasPulled: () => (home?.writes ?? 0) > 0,
-    releaseWithheld(): boolean {
+    releaseWithheld(): void {
       const paths = withheld.releaseAll(true);
       for (const folder of new Set(paths.map(parentOf))) source.rescan(folder);
-      return paths.length > 0;
     },
   };
 }

@@ -10,6 +10,8 @@ export interface Resolution {
 export interface RunOptions {
   /** Accept a first contact, and a source that was swapped for an empty folder. */
   yes: boolean;
+  /** Sync the files that a destination has taken out of a `.gitignore` before the start. */
+  sendsWithheld?: boolean;
   dryRun: boolean;
   /** Compare every file by content. */
   checksum: boolean;

@@ -48,6 +48,8 @@ export interface SourceSettings {
   outputs: string[];
   /** With none the tree is scanned once. */
   monitor: MonitorKind | null;
+  /** Set for a destination that is pulled from, as a whole or in part. */
+  pulled?: "all" | "part";
 }
 
 export interface SourceHooks {
@@ -116,9 +118,10 @@ export class Source {
     const { rules } = settings;
     const notify = (message: string): void =>
       hooks.report({ type: "notice", message });
-    this.#ignoredByGit = rules.useGitignore && !rules.gitView
-      ? new IgnoredByGit(this.filter, notify)
-      : null;
+    this.#ignoredByGit =
+      rules.useGitignore && !rules.gitView && !settings.pulled
+        ? new IgnoredByGit(this.filter, notify)
+        : null;
     this.#repositories = new Repositories(
       { root: this.root, rules, filter: this.filter, signal },
       {
@@ -237,7 +240,10 @@ export class Source {
   }
 
   #explainEmptiness(): void {
-    if (this.tree.size > 0 || this.tree.root.opaque) return;
+    if (
+      this.tree.size > 0 || this.tree.root.opaque ||
+      this.settings.pulled === "part"
+    ) return;
     for (const name of readFolder(this.root)) {
       const rule =
         (this.filter.explain(name, true) ?? this.filter.explain(name, false))

@@ -110,6 +110,7 @@ export class LocalRun implements Run {
       case "resume":
         project.setPaused(order === "pause", options.on);
         if (options.yes) project.consent(options.on);
+        if (options.sendsWithheld) project.sendWithheld();
         return true;
       case "describe":
         options.onDescription?.({

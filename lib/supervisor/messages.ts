@@ -158,6 +158,7 @@ const description: v.GenericSchema<Description> = v.object({
       conflicts: v.array(text),
       total: number,
       held: v.array(text),
+      isConnected: flag,
     }),
   ),
 });
@@ -166,6 +167,7 @@ const job: v.GenericSchema<Job> = v.object({
   ref,
   mode: v.picklist(MODES),
   yes: flag,
+  sendsWithheld: v.optional(flag),
   dryRun: flag,
   checksum: flag,
   verbose: flag,
@@ -194,6 +196,7 @@ export const requestSchema = v.variant("type", [
       pulled: v.optional(flag),
       socket: v.optional(text),
       yes: v.optional(flag),
+      sendsWithheld: v.optional(flag),
       resolution: v.optional(
         v.object({
           paths: v.array(text),

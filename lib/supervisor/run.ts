@@ -58,6 +58,7 @@ export interface OrderOptions extends FlushOptions {
   socket?: string;
   /** With `resume`: the user agrees to what the guards hold. */
   yes?: boolean;
+  sendsWithheld?: boolean;
   resolution?: Resolution;
   /** Takes the answer to `describe`. It stays in the process that gives the order. */
   onDescription?(description: Description): void;

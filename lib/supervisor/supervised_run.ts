@@ -122,7 +122,7 @@ export class SupervisedRun implements Run {
         return Exit.unsynced;
       }
       // The next child finds other files, and perhaps other destinations, than the user said yes to.
-      this.job = { ...this.job, yes: false };
+      this.job = { ...this.job, yes: false, sendsWithheld: false };
       if (Date.now() - startedAt > HEALTHY_MS) backoff.reset();
       const delay = backoff.next();
       this.#showCrash(`${outcome} Restarting it in ${delay / 1000} s.`);

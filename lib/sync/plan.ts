@@ -22,6 +22,9 @@ export class Plan {
   readonly keptFolders: string[] = [];
   /** The same, for those that were deleted there and stay here. */
   readonly keptHere: string[] = [];
+  /** Pulled paths that only the source has, and those that only the destination's rules leave out. */
+  readonly onlyHere: string[] = [];
+  readonly ignoredThere: string[] = [];
   readonly conflicts: string[] = [];
   /** The paths at and below which all that is pulled has been looked at. */
   readonly compared = new Set<string>();

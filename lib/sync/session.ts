@@ -30,6 +30,8 @@ export class Session {
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal;
   #collectUntil = 0;
+  /** Files that are being put back here would be sent as new ones, until the destination has their baselines again. */
+  #putBacks = 0;
 
   constructor(
     private readonly source: SourceView,
@@ -82,7 +84,10 @@ export class Session {
         },
         keptMode: (path) => this.#barriers.open().keptModes.add(path),
         trashed: (...news) =>
-          this.#barriers.open().addTrashed(...news, host.policy.to === "both"),
+          this.#barriers.open().addTrashed(
+            ...news,
+            host.policy.to === "both" || host.isRefill === true,
+          ),
         answered: () => wakeUp.notify(),
         broke: (error) => this.#stop.abort(error),
       },
@@ -114,8 +119,13 @@ export class Session {
     return new Inflow(channel, this.#work, pulling, this.#signal, {
       now,
       tell: host.tell,
-      held: () =>
-        this.#follow(host.held(), () => this.#inflow?.puller.tell([])),
+      held: () => {
+        this.#putBacks++;
+        this.#follow(host.held(), () => {
+          this.#inflow?.puller.tell([]);
+          this.#putBacks--;
+        });
+      },
       mayLand: () => host.heldFor() === 0 && host.collectDelayMs === 0,
       heard: (paths) => {
         host.heard(paths);
@@ -292,7 +302,7 @@ export class Session {
     const { channel, host } = this;
     const { backlog, retries } = this.#work;
     const now = host.now();
-    const wait = host.heldFor() ||
+    const wait = (this.#putBacks > 0 ? Infinity : host.heldFor()) ||
       (this.#barriers.isAwaited ? 0 : this.#collectUntil - now);
     if (wait > 0) {
       this.#removals.notePause();

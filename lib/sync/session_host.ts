@@ -11,6 +11,8 @@ export interface SessionHost {
   policyAt: PolicyAt;
   /** Null when nothing comes back. */
   pulling: Pulling | null;
+  /** A two-way destination that was replaced is being filled. */
+  isRefill?: boolean;
   collectDelayMs: number;
   isInPlace(path: string): boolean;
   /** Notified by anyone who changes what a session may do. */

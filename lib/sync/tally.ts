@@ -106,9 +106,9 @@ export class Tally {
         ? "To keep what is made there, use --mode push"
         : "Make edits in the source, or exclude the file";
       notices.push(
-        `moved to the trash ("sicksync trash list"): ${
-          someOf(examples, count)
-        }. ${cure}`,
+        `moved to the trash${
+          this.isPull ? " here" : ""
+        } ("sicksync trash list"): ${someOf(examples, count)}. ${cure}`,
       );
     }
     return notices;

@@ -30,7 +30,7 @@ export class Work {
 
   constructor(
     readonly source: SourceView,
-    private readonly policy: Policy,
+    readonly policy: Policy,
     readonly policyAt: PolicyAt,
     private readonly now: () => number,
     reportError: (message: string) => void,

@@ -1,6 +1,7 @@
 // What a destination may not do here, by accident or on purpose.
 import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
+import { setTimeout as sleep } from "node:timers/promises";
 import { hostname } from "node:os";
 import { Receiver } from "../../lib/store/receiver.ts";
 import { Connection } from "../../lib/wire/connection.ts";
@@ -162,7 +163,126 @@ Deno.test("a .gitignore that arrives, changes or goes lets no file leave unasked
   await watching(box, BOTH);
   await box.ok(["resume", "--all", "--yes"]);
   await flush(box);
+  assert(!existsSync(`${there}/.env`));
+  assert.match(
+    (await box.ok(["why", ".env"], { cwd: box.src })).stdout,
+    /not synced: it is withheld/,
+  );
+  await box.ok(["resume", "--all", "--send-withheld"]);
+  await flush(box);
   assertSameTree(box.src, there, ANY_TIME);
+});
+
+Deno.test("a slow wipe is held too, and nothing is sent back before the user chooses", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  const there = dev1.path("app");
+  const files = manyFiles("a", 160);
+  writeTree(box.src, files);
+  const whole = snapshot(box.src, ANY_TIME);
+  await watching(box, BOTH);
+  for (const [index, path] of Object.keys(files).entries()) {
+    remove(`${there}/${path}`);
+    if (index === 70) await until(() => !existsSync(`${box.src}/${path}`));
+    else if (index > 70) await sleep(15);
+  }
+  await until(async () =>
+    /160 files were deleted there/.test(
+      (await box.run(["flush", "--all"])).stderr,
+    )
+  );
+  assert.deepEqual([snapshot(box.src, ANY_TIME), readFiles(there)], [
+    whole,
+    {},
+  ]);
+});
+
+Deno.test("what a deleted folder's own .gitignore hid there never comes here", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  const there = dev1.path("app");
+  writeTree(box.src, {
+    top: "1",
+    "svc/.gitignore": "key\nout/\n",
+    "svc/deep/code": "2",
+  });
+  const client = await watching(box, BOTH);
+  const ignored = {
+    "svc/key": "secret",
+    "svc/deep/key": "secret",
+    "svc/out/o": "built",
+  };
+  writeTree(there, ignored);
+  await flush(box);
+  remove(`${box.src}/svc`);
+  await flush(box);
+  await client.stop();
+  await box.ok(["once", "--checksum", ...BOTH]);
+  await box.ok(["once", "--exclude", "other-rules", ...BOTH]);
+  await box.ok(["verify", ...BOTH]);
+  assert.deepEqual([readFiles(box.src), readFiles(there)], [{ top: "1" }, {
+    top: "1",
+    ...ignored,
+  }]);
+});
+
+Deno.test("cleaning pulled outputs is no wipe, and what only this side has of them is named", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  const push = [
+    "once",
+    "--mode",
+    "push",
+    "--pull",
+    "dist/",
+    "--pull",
+    "*.lock",
+    "./src",
+    "dev1:app",
+  ];
+  writeTree(box.src, {
+    Makefile: "",
+    ".gitignore": "dist/\nmodules/\n",
+    "deps.lock": "1",
+  });
+  assert.match((await box.ok(push)).stderr, /only here.*: deps\.lock\./);
+  remove(`${box.src}/deps.lock`);
+  writeTree(dev1.path("app"), { "modules/x": "" });
+  assert.equal((await box.ok(push)).stderr, "");
+  writeTree(dev1.path("app"), manyFiles("dist", 30));
+  await box.ok(push);
+  remove(dev1.path("app/dist"));
+  await box.ok(push);
+  assert(!existsSync(`${box.src}/dist`));
+});
+
+Deno.test("a pull names what git hides there, and its held deletions can be kept for good", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  writeTree(dev1.path("logs"), {
+    ".gitignore": "*.tmp\n",
+    "a.tmp": "",
+    ...manyFiles("d", 25),
+  });
+  const pull = ["dev1:logs", "./copy"];
+  await box.ok(["doctor", ...pull]);
+  assert.equal((await box.run(["doctor", "dev1:none", "./copy"])).code, 1);
+  assert.match(
+    (await box.ok(["once", ...pull])).stderr,
+    /git ignores it there: a\.tmp/,
+  );
+  const whole = readFiles(box.path("copy"));
+  remove(dev1.path("logs/d"));
+  assert.equal((await box.run(["once", ...pull])).code, 3);
+  await box.ok(["resolve", ".", "--keep", "local", "--", ...pull]);
+  await watching(box, pull);
+  assert.deepEqual(readFiles(box.path("copy")), whole);
+  writeTree(dev1.path("logs"), { ".gitignore": "" });
+  await flush(box);
+  assert.match(
+    (await box.ok(["trash", "list"], { cwd: box.path("copy") })).stdout,
+    /\.gitignore/,
+  );
 });
 
 testNeeding(

@@ -44,10 +44,10 @@ Deno.test("an insertion, a touch and a move send next to nothing", async () => {
   assert(await cost(() => writeTree(box.src, { big: edited })) < 60_000);
   assert(await cost(() => Deno.utimeSync(`${box.src}/big`, 5, 5)) < 10_000);
   assert(await cost(() => move("big", "folder/big")) < 20_000);
-  assert(
-    await cost(() => move("folder", "second") ?? move("second", "third")) <
-      20_000,
+  const twice = await cost(() =>
+    move("folder", "second") ?? move("second", "third")
   );
+  assert(twice < 20_000, `${twice} bytes`);
 });
 
 Deno.test("a pass costs the same for any unchanged tree, and finds what moved while it was stopped", async () => {

@@ -209,7 +209,7 @@ testBothWays(
     }
     assert.match(
       (await run("resolve", "a", "--keep", "remote")).stderr,
-      /no conflict at a/,
+      /no conflict in a/,
     );
     await sync();
     same();

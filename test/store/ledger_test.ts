@@ -18,12 +18,13 @@ const leaf = (stamp) => ({
   identity: 0,
   seal: stamp + 1,
   mode: 0o644,
+  copyMode: 0o644,
   size: 3,
   hash: 4,
   isWritten: true,
 });
 /** The row of `leaf(1)` after its name. */
-const LEAF = [1, 0, 2, 0o644, 3, 4, 1];
+const LEAF = [1, 0, 2, 0o644, 0o644, 3, 4, 1];
 const open = (box) => new Ledger(box.src, new AbortController().signal);
 const store = (box, ...values) =>
   Deno.writeFileSync(

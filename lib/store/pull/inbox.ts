@@ -31,6 +31,9 @@ const MOVED = 1;
 /** Past this, the trash takes no more versions that were pulled and then replaced by the next. */
 const CROWDED_BYTES = 2 ** 30;
 
+/** A file of this size that has only grown is not kept, since the new version holds all of the old. */
+const LARGE_LOG_BYTES = 1 << 20;
+
 /** The hash of the first so many bytes of what is about to land. */
 type HashOfStart = (size: number) => Promise<number>;
 
@@ -182,12 +185,14 @@ export class SourceInbox implements Inbox {
       stampOf(old) === expects &&
       await hashOfStart?.(old.size) === baseline?.hash;
     const isPassing = isGrowth || batch.site.trash.bytes > CROWDED_BYTES;
+    const wasPassing = this.#passing.get(path) === expects;
+    const isLargeLog = isGrowth && old.size >= LARGE_LOG_BYTES;
     if (parent && baseline) {
       seed(
         batch,
         path,
         baseline,
-        isPassing && this.#passing.get(path) === expects,
+        isLargeLog || isPassing && wasPassing,
       );
     }
     if (offer.kind === "gone") this.#noteDeletion();
@@ -198,8 +203,10 @@ export class SourceInbox implements Inbox {
       ? null
       : await agreedAt(batch, path, offer);
     agreements.add({ path, expects, baseline: agreed });
-    if (isPassing && agreed) this.#passing.set(path, agreed.here);
-    else this.#passing.delete(path);
+    // The beginning of a log that was not kept may be the user's own.
+    if (isPassing && (wasPassing || !isLargeLog) && agreed) {
+      this.#passing.set(path, agreed.here);
+    } else this.#passing.delete(path);
     return result;
   }
 

@@ -60,6 +60,7 @@ export class Outbox implements Disposable {
         ...this.watch,
         path: root.path,
         followSymLinks: false,
+        pulled: this.pullsAll ? "all" as const : "part" as const,
         outputs: [stateFolder],
         overrule: this.#takesPart.bind(this),
       };

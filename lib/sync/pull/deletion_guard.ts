@@ -13,10 +13,16 @@ export class DeletionGuard {
   /** The user has said yes to these. */
   #allowed = new Set<string>();
   #passed = 0;
+  /** Those that were let through and have not landed. A hold takes them back. */
+  #underWay = new Map<string, number>();
   #lastAt = -Infinity;
 
   get isHolding(): boolean {
     return this.#held.size > 0;
+  }
+
+  holds(path: string): boolean {
+    return this.#held.has(path);
   }
 
   get paths(): string[] {
@@ -26,9 +32,9 @@ export class DeletionGuard {
   get message(): string {
     return `${
       sum(this.#held)
-    } files were deleted there, which is most of the project, so they are kept here. ` +
+    } files were deleted there, which looks like a wipe, so they are kept here. ` +
       'To delete them here too, run "sicksync resume --yes", or again with --yes. ' +
-      'To send them back, run "sicksync resolve . --keep local" in the source';
+      'To keep them for good, run "sicksync resolve . --keep local" in the source';
   }
 
   /**
@@ -42,7 +48,10 @@ export class DeletionGuard {
     countFiles: () => number,
   ): boolean {
     const wasHolding = this.isHolding;
-    if (now - this.#lastAt > BURST_GAP_MS) this.#passed = 0;
+    if (now - this.#lastAt > BURST_GAP_MS) {
+      this.#passed = 0;
+      this.#underWay.clear();
+    }
     for (const path of this.#held.keys()) {
       if (topmostIn(compared, path) !== undefined) this.#held.delete(path);
     }
@@ -53,11 +62,13 @@ export class DeletionGuard {
     const files = count < MIN_WIPED ? Infinity : countFiles() + this.#passed;
     if (
       count >= files || count >= MIN_HELD && 2 * count > files ||
-      wasHolding && this.isHolding
+      wasHolding && (this.isHolding || count >= MIN_HELD)
     ) {
-      this.#held = all;
+      this.#held = new Map([...this.#underWay, ...all]);
+      this.#underWay.clear();
       return false;
     }
+    for (const [path, files] of all) this.#underWay.set(path, files);
     this.#passed += sum(all);
     this.#lastAt = now;
     return true;
@@ -75,6 +86,7 @@ export class DeletionGuard {
   /** A deletion has been carried out, or the path has come back. */
   noteSettled(path: string): void {
     this.#allowed.delete(path);
+    this.#underWay.delete(path);
   }
 
   forgetBurst(): void {

@@ -195,7 +195,9 @@ export class Differences {
     if (
       !entry &&
       (there.isIgnored || there.kind === "special" ||
-        source.filter.excludes(path, isFolder))
+        source.filter.excludes(path, isFolder) ||
+        there.mark !== null && policy?.to === "both" &&
+          !source.tree.at(parentOf(path)))
     ) return "ignored";
     if (!entry && options.isOvertaken?.(path)) {
       plan.unfinished.push(path);

@@ -193,6 +193,10 @@ export class Inflow {
         this.work.source.tree.at(path);
       if (!entry) continue;
       const isFolder = entry.kind === "folder";
+      // Pull paths are a build's outputs, which `make clean` may well take all of.
+      if (this.work.policy.to !== this.work.policyAt(path, isFolder)?.to) {
+        continue;
+      }
       if (
         job.kind === "gone"
           ? !isFolder

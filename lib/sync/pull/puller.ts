@@ -217,7 +217,10 @@ export class Puller {
     if (!isAsPlanned || !isRested) {
       return this.#setback(flight, new MovedOnError());
     }
-    if (work.isHeld(flight.task)) return this.#end(flight);
+    if (
+      work.isHeld(flight.task) ||
+      offer.kind === "gone" && this.pulling.deletions.holds(path)
+    ) return this.#end(flight);
     const policy = work.policyAt(
       path,
       offer.kind === "folder" ||

@@ -1,7 +1,7 @@
 /** The second half of a comparison for what is pulled: `decide` for each path, and what that means for folders. */
 import { MovedOnError } from "../../source/reader.ts";
 import { Boundary, type Entry, walk } from "../../tree/entry.ts";
-import { IGNORE_FILE, nameOf } from "../../tree/paths.ts";
+import { IGNORE_FILE, nameOf, parentOf } from "../../tree/paths.ts";
 import { UNKNOWN } from "../../tree/stamp.ts";
 import type { Endpoint } from "../../wire/methods.ts";
 import { CHANGED, NEW } from "../backlog.ts";
@@ -114,6 +114,11 @@ class Reconciler {
     if (isOverruled && chosen && policy.to === "both") {
       return this.#conclude(node, chosen);
     }
+    // Nothing is sent in a pull, so what is kept is no longer sicksync's.
+    if (isOverruled && chosen === "here" && decision.do === "delete") {
+      this.#agree(node, null);
+      return "left";
+    }
     // Whoever wins a folder, what is in both copies of it goes by its own baseline.
     if (here?.kind === "folder" && there?.kind === "folder") {
       decision = decide(baseline, here, there, policy);
@@ -123,6 +128,7 @@ class Reconciler {
       case "conflict":
         return this.#conflict(node);
       case "nothing":
+        if (here && !there && !baseline) this.plan.onlyHere.push(path);
         if (!here || !there) return "left";
         break;
       case "adopt":
@@ -144,9 +150,18 @@ class Reconciler {
 
   #ignore(node: Node): Fate {
     const { path, there, policy } = node;
-    const isOurRule = there && !there.isIgnored && there.kind !== "special" &&
-      this.source.filter.excludes(path, there.kind === "folder");
-    if (policy && isOurRule && there.mark !== this.rules) {
+    if (!policy || !there || there.kind === "special") return "left";
+    const isOurRule = this.source.filter.excludes(
+      path,
+      there.kind === "folder",
+    );
+    if (there.isIgnored && !isOurRule) this.plan.ignoredThere.push(path);
+    // In a folder that was deleted here, the mark has to outlast the `.gitignore` that goes with it.
+    const isOrphan = policy.to === "both" &&
+      !this.source.tree.at(parentOf(path));
+    if (
+      (isOrphan || isOurRule && !there.isIgnored) && there.mark !== this.rules
+    ) {
       this.#add(node, { do: "mark", rules: this.rules }, null);
     }
     return "left";
