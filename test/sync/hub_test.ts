@@ -219,3 +219,26 @@ for (const [name, writer] of [["here", 0], ["on one host", 1]]) {
     );
   });
 }
+
+Deno.test("a new folder keeps its contents while a pull of the same name holds it up", async () => {
+  const hub = new Hub();
+  const { source, hosts: [{ peer, channel }] } = hub;
+  await hub.settle();
+  let isFetching = false;
+  const call = channel.call.bind(channel);
+  channel.call = (method, ...rest) => {
+    isFetching ||= method === "fetch";
+    return call(method, ...rest);
+  };
+  peer.disk.mkdir("d");
+  peer.dirty.add("d");
+  await hub.until(() => isFetching);
+  source.disk.write("d/x", 1);
+  for (let version = 0; version < 2; version++) {
+    source.disk.mkdir("d");
+    source.notice("d");
+    await hub.step();
+  }
+  await hub.settle();
+  hub.assertEqualButForConflicts();
+});

@@ -1,7 +1,7 @@
 import { MovedOnError } from "../../source/reader.ts";
 import { describeFileError } from "../../system/file_errors.ts";
 import { Turns } from "../../system/turns.ts";
-import type { Entry, Weight } from "../../tree/entry.ts";
+import type { Weight } from "../../tree/entry.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../../wire/limits.ts";
 import { CallError } from "../../wire/messages.ts";
 import type { Applied, Reply } from "../../wire/methods.ts";
@@ -84,6 +84,10 @@ export class Puller {
   park(task: Task): boolean {
     const flight = this.#flights.get(task.path);
     if (flight) {
+      // Only one job can wait. What the other stood for, such as a new folder's contents, is found by comparing.
+      if (flight.parked && flight.parked.job !== task.job) {
+        flight.again = Math.min(flight.parked.number, flight.again ?? Infinity);
+      }
       flight.parked = {
         ...task,
         number: Math.min(task.number, flight.parked?.number ?? Infinity),
@@ -305,14 +309,9 @@ export class Puller {
     this.#flights.delete(path);
     if (again !== null) checks.add(path, again);
     if (parked) {
-      const entry: Entry | undefined = source.tree.at(path);
-      backlog.add(
-        path,
-        backlog.get(path)?.job ?? parked.job,
-        parked.number,
-        entry,
-        true,
-      );
+      const job = backlog.get(path)?.job ?? parked.job;
+      if (job !== parked.job) checks.add(path, parked.number);
+      backlog.add(path, job, parked.number, source.tree.at(path), true);
     }
     return null;
   }
