@@ -1,14 +1,14 @@
 import { resolve } from "node:path";
-import { announce, runDaemon } from "./lib/daemon/life_cycle.ts";
+import { announce, runDaemon, serveStdio } from "./lib/daemon/life_cycle.ts";
 import { disarmDebugger } from "./lib/system/disarm_debugger.ts";
 import { describeError, Exit, UserError } from "./lib/system/errors.ts";
 import { printable } from "./lib/system/printable.ts";
 import { stateFolder } from "./lib/system/state_folder.ts";
 
 const HELP = `Usage: sicksync remote --daemon [--foreground] [--state FOLDER]
-       sicksync remote --stdio [--state FOLDER]
+       sicksync remote --stdio [--foreground] [--state FOLDER]
 
-The remote's side of a sync. Clients run it over ssh; you need not.
+The remote's side of a sync. Clients run it; you need not.
 
   --daemon        start this build's daemon unless it is running
   --foreground    be the daemon instead of detaching one
@@ -40,7 +40,10 @@ async function run(args: string[]): Promise<void> {
   const at = args.indexOf("--state");
   const given = at >= 0 ? args[at + 1] : undefined;
   const mode = (given ? args.toSpliced(at, 2) : args).toSorted().join(" ");
-  if (!["--daemon", "--daemon --foreground", "--stdio"].includes(mode)) {
+  if (
+    !["--daemon", "--daemon --foreground", "--stdio", "--foreground --stdio"]
+      .includes(mode)
+  ) {
     throw new UserError(
       "remote takes either --daemon or --stdio",
       "See `sicksync remote --help`.",
@@ -48,6 +51,7 @@ async function run(args: string[]): Promise<void> {
   }
   const state = resolve(given ?? stateFolder());
   if (mode === "--daemon --foreground") return await runDaemon(state);
+  if (mode === "--foreground --stdio") return await serveStdio(state);
   const { reachDaemon } = await import("./lib/daemon/launch.ts");
   const daemon = await reachDaemon(state);
   if (mode === "--daemon") return announce(daemon.endpoint);

@@ -10,6 +10,8 @@ permissions:
 jobs:
   build:
     runs-on: ubuntu-24.04
+    # Debian, whose glibc the archives carry.
+    container: node:22-bookworm
     steps:
       - uses: actions/checkout@v4
       - run: ./compile.sh --native --all --archives

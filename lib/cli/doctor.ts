@@ -114,7 +114,7 @@ async function checkProject(ref: ProjectRef, checkup: Checkup): Promise<void> {
 export const doctor = defineCommand({
   summary: "Check a project and its destinations",
   details: [
-    "Checks the configuration, the source, the inotify limit, and for each destination the ssh login, " +
+    "Checks the configuration, the source, the inotify limit, and for each destination the login, " +
     "the platform, write access and free space. It syncs and installs nothing.",
   ],
   usage: PROJECT_USAGE,

@@ -6,7 +6,7 @@ import {
   modeOf,
   type ProjectConfig,
 } from "../config/project_config.ts";
-import { type FolderReport, probe } from "../transport/ssh/probe.ts";
+import { type FolderReport, probe } from "../transport/agent/probe.ts";
 import { describeError } from "../system/errors.ts";
 import { overlaps } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
@@ -145,12 +145,22 @@ export async function checkDestination(
       const text = "It overlaps the source. Choose a folder outside it.";
       return [{ level: "problem", text }];
     }
-    const { platform, installed, folders, problems } = await probe(host, [
-      path,
-    ]);
-    const agent = installed ? "is there" : "will be uploaded";
+    const { platform, installed, neededBytes, folders, problems } = await probe(
+      host,
+      [
+        path,
+      ],
+    );
+    const agent = installed
+      ? "is there"
+      : `will be uploaded, and takes ${formatBytes(neededBytes)}`;
     return [
-      { level: "ok", text: "ssh logs in" },
+      {
+        level: "ok",
+        text: host.via
+          ? `${basename(host.via[0])} starts a shell`
+          : "ssh logs in",
+      },
       ...problems.length > 0
         ? problems.map((problem): Finding => ({
           level: "problem",

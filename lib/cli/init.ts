@@ -2,11 +2,8 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { aliasFor } from "../config/alias.ts";
-import {
-  checkNewFolder,
-  createProject,
-  destinationSettings,
-} from "../config/create_project.ts";
+import { checkNewFolder, createProject } from "../config/create_project.ts";
+import { destinationSettings } from "../config/destination.ts";
 import {
   CONFIG_NAME,
   currentFolder,
@@ -66,7 +63,7 @@ function destinationsOf(
     one.hostname === undefined ? one : {
       ...one,
       username: one.username ?? user,
-      port: port === undefined ? undefined : Number(port),
+      port: one.port ?? (port === undefined ? undefined : Number(port)),
       identityFile,
     }
   );

@@ -1,8 +1,6 @@
 import { cancel, confirm, intro, outro, text } from "@clack/prompts";
-import {
-  destinationSettings,
-  previewProject,
-} from "../config/create_project.ts";
+import { previewProject } from "../config/create_project.ts";
+import { destinationSettings } from "../config/destination.ts";
 import { checkAlias } from "../config/edit_list.ts";
 import { shortenHome } from "../config/locations.ts";
 import type { NewProject } from "../config/templates.ts";

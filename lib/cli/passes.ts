@@ -4,7 +4,7 @@ import { Project } from "../project/project.ts";
 import type { RunOptions } from "../project/run_options.ts";
 import { stdout } from "../system/output.ts";
 import { Links } from "../transport/links.ts";
-import { setTerminalGuard } from "../transport/ssh/terminal_guard.ts";
+import { setTerminalGuard } from "../transport/terminal_guard.ts";
 import { View } from "./view.ts";
 
 export interface PassOptions

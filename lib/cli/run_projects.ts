@@ -16,7 +16,7 @@ import { loadProject, selectProjects } from "../config/load.ts";
 import type { ProjectConfig } from "../config/project_config.ts";
 import type { ProjectRef, Selection } from "../config/project_ref.ts";
 import { keepStatusFile } from "../control/overall_state.ts";
-import { setTerminalGuard } from "../transport/ssh/terminal_guard.ts";
+import { setTerminalGuard } from "../transport/terminal_guard.ts";
 import { sleep } from "../system/condition.ts";
 import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";

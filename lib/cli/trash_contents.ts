@@ -1,5 +1,6 @@
 import type { Links } from "../transport/links.ts";
 import { listTrash, placesWithTrash } from "../project/trash.ts";
+import { names } from "../config/choose_targets.ts";
 import { didYouMean } from "../config/did_you_mean.ts";
 import type {
   DestinationConfig,
@@ -35,8 +36,8 @@ export function destinationsOf(
   from: string | undefined,
 ): DestinationConfig[] {
   const places = placesWithTrash(config);
-  const found = places.filter(({ target, host }) =>
-    from === undefined || from === target || from === host?.hostname
+  const found = places.filter(({ target }) =>
+    from === undefined || from === target || names(from, target)
   );
   if (found.length > 0) return found;
   const targets = places.map(({ target }) => target);

@@ -1,8 +1,18 @@
 import { resolve } from "node:path";
 import { UserError } from "../system/errors.ts";
+import { viaName } from "../transport/host.ts";
+import { parseDestination } from "./destination.ts";
+import { containerIn } from "./destination_url.ts";
 
-/** Whether a word names a destination: by its host, with or without the user, or in full. */
-function names(word: string, target: string): boolean {
+/** Whether a word names a destination: by its host or container, with or without the user, or in full. */
+export function names(word: string, target: string): boolean {
+  const { container } = containerIn(target) ?? {};
+  if (container) {
+    return [target, container.name, viaName(container.via)].includes(word);
+  }
+  const [, plain, via] = /^(.*) \(via (.*)\)$/s.exec(target) ?? [];
+  if (via) return word === target || word === via || names(word, plain);
+  if (word.startsWith("ssh://")) word = parseDestination(word, "/").target;
   if (target.startsWith("/")) {
     return word.includes("/") && resolve(word) === target;
   }

@@ -1,8 +1,6 @@
 import { join } from "node:path";
 import { UserError } from "../system/errors.ts";
 import { overlaps } from "../tree/paths.ts";
-import { isPathArgument } from "./alias.ts";
-import { parseAddress } from "./destination.ts";
 import { withProject } from "./edit_list.ts";
 import { checkedExclude } from "./excludes.ts";
 import { parseJsonDocument } from "./json_document.ts";
@@ -11,7 +9,6 @@ import { Place } from "./place.ts";
 import type { ProjectConfig } from "./project_config.ts";
 import { readProject } from "./project_file.ts";
 import { saveText, whileLocked } from "./save.ts";
-import type { DestinationSettings } from "./schema.ts";
 import { type NewProject, projectTemplate } from "./templates.ts";
 
 /** Throws unless a project's file may be written in this folder. */
@@ -28,18 +25,6 @@ export function checkNewFolder(folder: string): void {
       'Edit it with "sicksync config", or register it with "sicksync add".',
     );
   }
-}
-
-/** The settings for `[user@]host:path` or a local path. Throws UserError. */
-export function destinationSettings(argument: string): DestinationSettings {
-  if (!isPathArgument(argument)) {
-    throw new UserError(
-      `"${argument}" is not a destination`,
-      `Write ${argument}:path for a host, or a path with a / for a local folder.`,
-    );
-  }
-  const { hostname, username, path } = parseAddress(argument);
-  return { hostname, username, destinationLocation: path };
 }
 
 /** Reads the file that would be written. Its errors come without a position, as the user never saw it. */

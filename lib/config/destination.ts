@@ -1,14 +1,19 @@
 import { userArguments } from "../transport/ssh/arguments.ts";
-import type { SshHost } from "../transport/ssh/host.ts";
+import { type Host, hostKey, usesSsh, viaName } from "../transport/host.ts";
 import { UserError } from "../system/errors.ts";
+import { isPathArgument } from "./alias.ts";
+import { parseUrl, type UrlAddress } from "./destination_url.ts";
 import { checkPath, resolveLocal } from "./locations.ts";
 import type { DestinationConfig } from "./project_config.ts";
+import type { DestinationSettings } from "./schema.ts";
 
 /** A destination as the user wrote it. */
 export interface Address {
-  /** Absent for a local folder. */
+  /** Absent for a local folder, and for a container. */
   hostname?: string;
   username?: string;
+  port?: number;
+  container?: UrlAddress["container"];
   path: string;
 }
 
@@ -17,16 +22,18 @@ export function isRemoteArgument(argument: string): boolean {
   return /^[^/]*:/.test(argument);
 }
 
-/** Splits `[user@]host:path`, `[user@][ipv6]:path` or a local path. Throws UserError. */
+/** Splits `[user@]host:path`, `[user@][ipv6]:path`, a URL or a local path. Throws UserError. */
 export function parseAddress(argument: string): Address {
   if (!isRemoteArgument(argument)) return { path: argument };
+  const url = parseUrl(argument);
+  if (url) {
+    const { login, ...address } = url;
+    return login === undefined ? address : { ...splitLogin(login), ...address };
+  }
   const refuse = (fault: string, cure: string): UserError =>
     new UserError(`"${argument}" ${fault}`, cure);
   const [, login, path] = /^((?:[^:]*@)?\[[^\]/]*\]):(.*)$/s.exec(argument) ??
     /^([^:]*):(.*)$/s.exec(argument) ?? [];
-  if (/^[a-z+]+$/.test(login) && path.startsWith("//")) {
-    throw refuse("is a URL", "Write [user@]host:path.");
-  }
   const bareIpv6 = /(^|@)[\da-f]{0,4}$/i.test(login) &&
     /^([\da-f]{0,4}:){2}/i.test(path);
   if (bareIpv6 || path.startsWith(":") || /\[[^\]]*$/.test(login)) {
@@ -45,7 +52,7 @@ export function parseAddress(argument: string): Address {
   if (/^\d+:/.test(path)) {
     throw refuse(
       "seems to hold a port",
-      'Set the port in ~/.ssh/config, or as "port" in the project\'s configuration.',
+      'Write ssh://host:port/path, or set the port in ~/.ssh/config or as "port" in the project\'s configuration.',
     );
   }
   return { hostname, username, path };
@@ -67,27 +74,46 @@ export function localDestination(
   return { target: absolute, host: null, path: absolute };
 }
 
-/** A folder on a host, whose name may carry the user's. Throws UserError for what ssh could misread. */
-export function remoteDestination(
-  given: SshHost,
-  givenPath: string,
-): DestinationConfig {
+/** A host's name may carry the user's. Throws UserError for what ssh could misread. */
+function checkedHost(given: Host): Host {
+  if (!usesSsh(given)) return given;
   const login = splitLogin(given.hostname);
   const { hostname } = login;
-  const username = given.username ?? login.username;
   if (hostname.split(":").length === 2) {
     throw new UserError(
       `"${hostname}" is not a host name`,
       "Give the port and the folder in their own settings.",
     );
   }
-  const host = { ...given, hostname, username };
+  const host = {
+    ...given,
+    hostname,
+    username: given.username ?? login.username,
+  };
   userArguments(host);
+  return host;
+}
+
+/** A folder on a remote. `url` is how the user wrote a container. Throws UserError. */
+export function remoteDestination(
+  given: Host,
+  givenPath: string,
+  url?: string,
+): DestinationConfig {
+  const host = checkedHost(given);
+  const { hostname, username, via } = host;
   checkPath(givenPath);
   const path = givenPath.replace(/\/+/g, "/").replace(/(?<=.)\/$/s, "");
+  if (hostname === undefined) {
+    const target = url
+      ? url + path.replace(/^~/, "/~")
+      : `${viaName(via ?? [])}:${path}`;
+    return { target, host, path };
+  }
   const shownHost = hostname.includes(":") ? `[${hostname}]` : hostname;
   const shownUser = username === undefined ? "" : `${username}@`;
-  return { target: `${shownUser}${shownHost}:${path}`, host, path };
+  const shownVia = via ? ` (via ${viaName(via)})` : "";
+  return { target: `${shownUser}${shownHost}:${path}${shownVia}`, host, path };
 }
 
 /** The destination that an argument names. Throws UserError. */
@@ -95,10 +121,33 @@ export function parseDestination(
   argument: string,
   cwd: string,
 ): DestinationConfig {
-  const { hostname, username, path } = parseAddress(argument);
-  return hostname === undefined
-    ? localDestination(cwd, path)
-    : remoteDestination({ hostname, username, sshOptions: [] }, path);
+  const { hostname, username, port, container, path } = parseAddress(argument);
+  if (hostname === undefined && !container) return localDestination(cwd, path);
+  const host = {
+    hostname,
+    username,
+    ...port && { port },
+    sshOptions: [],
+    ...container && { via: container.via },
+  };
+  return remoteDestination(host, path, container?.name);
+}
+
+/** The object that a string in `destinations` stands for. Throws UserError. */
+export function destinationSettings(argument: string): DestinationSettings {
+  if (!isPathArgument(argument)) {
+    throw new UserError(
+      `"${argument}" is not a destination`,
+      `Write ${argument}:path for a host, or a path with a / for a local folder.`,
+    );
+  }
+  const { hostname, username, port, container, path } = parseAddress(argument);
+  return {
+    hostname,
+    username,
+    ...port && { port },
+    destinationLocation: container ? argument : path,
+  };
 }
 
 /**
@@ -110,7 +159,7 @@ export function addDestination(
   added: DestinationConfig,
 ): void {
   const identity = ({ host, path }: DestinationConfig): string =>
-    JSON.stringify([host, path.replace(/^[~.]\//, "")]);
+    JSON.stringify([host && hostKey(host), path.replace(/^[~.]\//, "")]);
   if (list.some((other) => identity(other) === identity(added))) {
     throw new UserError(`${added.target} is named twice`, "Remove one.");
   }

@@ -1,5 +1,5 @@
 import type { FilterRules } from "../filter/filter.ts";
-import type { SshHost } from "../transport/ssh/host.ts";
+import type { Host } from "../transport/host.ts";
 
 export const MODES = ["mirror", "push", "pull", "two-way"] as const;
 export const CONFLICT_RULES = ["keep", "local", "remote"] as const;
@@ -23,7 +23,7 @@ export interface DestinationConfig extends Treatment {
   /** How the destination is shown: `me@dev1:work/src`, or a local path. */
   target: string;
   /** Null for a local folder. */
-  host: SshHost | null;
+  host: Host | null;
   /** Absolute for a local folder. On a host, a relative path or `~/x` is under the remote home. */
   path: string;
 }

@@ -1,4 +1,4 @@
-import { addDestination } from "./destination.ts";
+import { addDestination, destinationSettings } from "./destination.ts";
 import { isFlatProject, readFlatProject } from "./flat_project.ts";
 import { explainObsoleteKeys } from "./obsolete_keys.ts";
 import type { Place } from "./place.ts";
@@ -12,10 +12,13 @@ export function readProject(place: Place, alias: string): InspectedProject {
   if (isFlatProject(place)) return readFlatProject(place, alias);
   const settings = validate(place, ProjectFile);
   const config = projectAt(place, alias, settings);
-  settings.destinations.forEach((given, index) => {
+  settings.destinations.forEach((written, index) => {
     const entry = place.at("destinations", index);
+    const given = typeof written === "string"
+      ? entry.blame(() => destinationSettings(written))
+      : written;
     const username = given.username ??
-      (given.hostname?.includes("@") ? undefined : settings.userName);
+      (given.hostname?.includes("@") === false ? settings.userName : undefined);
     const destination = {
       ...destinationAt(entry, { ...given, username }),
       ...treatmentAt(entry, given),

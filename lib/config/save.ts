@@ -1,5 +1,5 @@
 import { dirname, join, resolve } from "node:path";
-import { errorCode, UserError } from "../system/errors.ts";
+import { errorCode, nfsAdvice, UserError } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { checkTextSize, encodeLike, readSmallFile } from "../system/text.ts";
 import { TEMPORARY_PREFIX } from "../tree/paths.ts";
@@ -9,6 +9,13 @@ import { realPath } from "./locations.ts";
 const MAX_LINKS = 40;
 
 function cannotWrite(path: string, error: unknown): UserError {
+  const advice = nfsAdvice(error);
+  if (advice) {
+    return new UserError(
+      `Cannot write ${path}: ${advice.cause}`,
+      `${advice.cure}.`,
+    );
+  }
   return new UserError(
     `Cannot write ${path} (${errorCode(error) ?? String(error)})`,
     "Check the permissions of it and its folder, and the free space.",

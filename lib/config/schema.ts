@@ -106,18 +106,39 @@ const TREATMENT_ENTRIES = {
   ),
 };
 
+const COMMAND = 'a list of words, such as ["docker", "exec", "-i", "web"]';
+
 const Destination = section({
   hostname: optional(
     Text,
-    "A name, an address or a Host of ~/.ssh/config. Without it the destination is a local folder.",
+    "A name, an address or a Host of ~/.ssh/config. Without it, or via, the destination is a local folder.",
   ),
   destinationLocation: described(
     Text,
-    "The folder to sync into. A relative one is under the remote home or, if local, beside this file.",
+    "The folder to sync into. A relative one is under the remote home or, if local, beside this file. It may be a docker://, podman:// or k8s:// URL.",
+  ),
+  via: optional(
+    v.pipe(v.array(Text, COMMAND), v.minLength(1, COMMAND)),
+    "A command that runs its further arguments with stdin and stdout joined: here, or on hostname if there is one.",
   ),
   ...LOGIN_ENTRIES,
   ...TREATMENT_ENTRIES,
 });
+
+/** A union would hide which key of an object is wrong. The JSON Schema is made with no input. */
+const WrittenDestination = v.lazy((input) =>
+  input === undefined
+    ? v.union([
+      described(
+        Text,
+        "As on the command line: host:path, a URL or a local folder.",
+      ),
+      Destination,
+    ])
+    : typeof input === "string"
+    ? Text
+    : Destination
+);
 
 const Action = section({
   remote: optional(Text, "A shell command, run in the destination's root."),
@@ -178,7 +199,8 @@ export const SHARED_ENTRIES = Shared.entries;
 export type SharedSettings = v.InferOutput<typeof Shared>;
 export type DestinationSettings = v.InferOutput<typeof Destination>;
 
-const SOME_DESTINATIONS = `a list in [ ] of 1 to ${MAX_DESTINATIONS} objects`;
+const SOME_DESTINATIONS =
+  `a list in [ ] of 1 to ${MAX_DESTINATIONS} destinations`;
 
 /** A project's `.sicksync-config.json`. */
 export const ProjectFile = section({
@@ -186,7 +208,7 @@ export const ProjectFile = section({
   project: optional(Alias, "The alias. Default: the folder's name."),
   destinations: described(
     v.pipe(
-      v.array(Destination, SOME_DESTINATIONS),
+      v.array(WrittenDestination, SOME_DESTINATIONS),
       v.minLength(1, SOME_DESTINATIONS),
       v.maxLength(MAX_DESTINATIONS, SOME_DESTINATIONS),
     ),

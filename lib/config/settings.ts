@@ -7,6 +7,7 @@ import {
   localDestination,
   remoteDestination,
 } from "./destination.ts";
+import { containerIn } from "./destination_url.ts";
 import { checkedExclude } from "./excludes.ts";
 import { resolveLocal } from "./locations.ts";
 import type { Place } from "./place.ts";
@@ -50,24 +51,39 @@ export function destinationAt(
   place: Place,
   settings: DestinationSettings,
 ): DestinationConfig {
-  const { hostname, destinationLocation: path } = settings;
-  if (hostname !== undefined) {
+  const { hostname, destinationLocation: location } = settings;
+  const { container, path = location } =
+    place.at("destinationLocation").blame(() => containerIn(location)) ?? {};
+  if (container && settings.via) {
+    throw place.at("via").error(
+      `"via" is set, but ${container.name} says how to get there too`,
+      'Make "destinationLocation" a plain path, or remove "via".',
+    );
+  }
+  const via = container?.via ?? settings.via;
+  const stray = hostname === undefined &&
+    Object.keys(LOGIN_ENTRIES).find((key) =>
+      place.has(key) && !(via && key === "agentDirectory")
+    );
+  if (stray) {
+    throw place.at(stray).error(
+      `"${stray}" is set, but there is no "hostname"`,
+      `Add the host, or remove "${stray}"${
+        via ? "" : " to sync to a local folder"
+      }.`,
+    );
+  }
+  if (hostname !== undefined || via) {
     const host = {
-      hostname: hostname.trim(),
+      hostname: hostname?.trim(),
       username: settings.username?.trim(),
       port: settings.port,
       identityFile: pathAt(place.at("identityFile")),
       sshOptions: settings.sshOptions ?? [],
       agentDirectory: settings.agentDirectory,
+      ...via && { via },
     };
-    return place.blame(() => remoteDestination(host, path));
-  }
-  const stray = Object.keys(LOGIN_ENTRIES).find((key) => place.has(key));
-  if (stray) {
-    throw place.at(stray).error(
-      `"${stray}" is set, but there is no "hostname"`,
-      `Add the host, or remove "${stray}" to sync to a local folder.`,
-    );
+    return place.blame(() => remoteDestination(host, path, container?.name));
   }
   if (isRemoteArgument(path)) {
     throw place.at("destinationLocation").error(

@@ -25,7 +25,7 @@ export function projectTemplate(project: NewProject): string {
   "mode": ${inlineJson(project.mode)},
 
   // A relative folder is under the remote home. With no "hostname" it is local.
-  // Also: "username", "port", "identityFile", "sshOptions", "agentDirectory".
+  // Also: "username", "port", "identityFile", "sshOptions", "agentDirectory", "via".
   "destinations": [
     ${destinations}
   ],

@@ -1,10 +1,17 @@
 import { sleep } from "../system/condition.ts";
 import { UserError } from "../system/errors.ts";
-import { type Endpoint, greeting } from "../wire/endpoint.ts";
+import {
+  type Endpoint,
+  greeting,
+  STDIO_GREETING,
+  STDIO_TOKEN,
+} from "../wire/endpoint.ts";
+import { writeLine } from "../wire/line_reader.ts";
+import { stdioStream } from "../wire/streams.ts";
 import { connectToDaemon } from "./connect.ts";
 import { EndpointFile, endpointPath } from "./endpoint_file.ts";
 import { listen } from "./listener.ts";
-import { markUsed, pruneBuilds } from "../install/prune.ts";
+import { markRunning, markUsed, pruneBuilds } from "../install/prune.ts";
 
 const LINGER_MS = 7000;
 const GRACE_MS = 1500;
@@ -44,7 +51,8 @@ export async function runDaemon(stateFolder: string): Promise<void> {
   );
 }
 
-async function live(file: EndpointFile, stateFolder: string): Promise<void> {
+/** Aborts when the daemon is told to stop. */
+function handleSignals(stateFolder: string): AbortSignal {
   const stop = new AbortController();
   // A shell starts background jobs with SIGINT and SIGQUIT ignored. Handling them keeps
   // actions from inheriting that.
@@ -57,37 +65,61 @@ async function live(file: EndpointFile, stateFolder: string): Promise<void> {
     "unhandledrejection",
     (event) => logFault(stateFolder, event.reason),
   );
+  return stop.signal;
+}
 
+function tidy(stateFolder: string): void {
+  try {
+    markUsed(stateFolder);
+    pruneBuilds(stateFolder);
+  } catch (error) {
+    logFault(stateFolder, error);
+  }
+}
+
+/** Serves the one client that is on stdin and stdout, and resolves when it has gone. */
+export async function serveStdio(stateFolder: string): Promise<void> {
+  const stop = handleSignals(stateFolder);
+  using _running = markRunning(stateFolder);
+  const { serve } = await import("./serve.ts");
+  const stream = stdioStream();
+  stop.addEventListener("abort", () => stream.close());
+  console.error(READY);
+  await writeLine(stream, `\n${STDIO_GREETING}`);
+  setTimeout(() => tidy(stateFolder), PRUNE_DELAY_MS);
+  const served = serve(stream, {
+    token: STDIO_TOKEN,
+    stateFolder,
+    onAuthenticated() {},
+  });
+  await Promise.race([served, stream.closed.then(() => sleep(WIND_DOWN_MS))]);
+  tidy(stateFolder);
+}
+
+async function live(file: EndpointFile, stateFolder: string): Promise<void> {
+  const stop = handleSignals(stateFolder);
   const socket = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   const token = crypto.getRandomValues(new Uint8Array(32)).toHex();
   const endpoint = { pid: Deno.pid, port: socket.addr.port, token };
   file.publish(endpoint);
   announce(endpoint);
 
-  const tidy = (): void => {
-    try {
-      markUsed(stateFolder);
-      pruneBuilds(stateFolder);
-    } catch (error) {
-      logFault(stateFolder, error);
-    }
-  };
-  setTimeout(tidy, PRUNE_DELAY_MS);
+  setTimeout(() => tidy(stateFolder), PRUNE_DELAY_MS);
 
   // Loaded while the client opens its tunnel.
   const { serve } = await import("./serve.ts");
-  const windingDown = stop.signal.aborted ? [] : await listen(socket, {
+  const windingDown = stop.aborted ? [] : await listen(socket, {
     greeting: greeting(endpoint),
     serve: (stream, onAuthenticated) =>
       serve(stream, { token, stateFolder, onAuthenticated }),
     lingerMs: LINGER_MS,
     graceMs: GRACE_MS,
     mostStrangers: MOST_STRANGERS,
-    signal: stop.signal,
+    signal: stop,
   });
   file.release();
   await Promise.race([Promise.all(windingDown), sleep(WIND_DOWN_MS)]);
-  tidy();
+  tidy(stateFolder);
 }
 
 /** Nobody reads a daemon's stderr, so its last fault is kept beside the endpoint file. */

@@ -8,7 +8,9 @@ import {
   buildMark,
   executableName,
   isPlatform,
+  packedName,
 } from "./platforms.ts";
+import { type Layout, readLayout } from "./packed_layout.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 
@@ -29,31 +31,53 @@ function holdsMark(path: string, mark: string): boolean {
   }
 }
 
-function storedPath(platform: string): string {
-  return join(stateFolder(), "executables", executableName(platform));
+function storedFolder(): string {
+  return join(stateFolder(), "executables");
+}
+
+/** Where the files for remotes may lie: beside the running executable, or in `~/.sicksync/executables/`. */
+export function companionFolders(): string[] {
+  const own = executablePath();
+  return [...own ? [dirname(own)] : [], storedFolder()];
+}
+
+export interface Executable {
+  path: string;
+  /** Null if it is native. */
+  layout: Layout | null;
 }
 
 /**
- * The file of this build to upload to a remote of the given platform: the running executable,
- * `sicksync-<platform>` beside it, or the same under `~/.sicksync/executables/`.
- * A file of another build or platform is passed over, whatever its name.
+ * The file of this build to upload to a remote of the given platform: the running executable, or one among its
+ * companions. A packed one is preferred. A file of another build or platform is passed over, whatever its name.
  */
-export function executableFor(platform: string): string | null {
+export function executableFor(platform: string): Executable | null {
   const own = executablePath();
-  const nearby = own ? [join(dirname(own), executableName(platform)), own] : [];
   const mark = buildMark(BUILD_ID, platform);
-  return [...nearby, storedPath(platform)]
-    .find((path) => holdsMark(path, mark)) ?? null;
+  const names = [packedName(platform), executableName(platform)];
+  const paths = companionFolders().flatMap((folder) =>
+    names.map((name) => join(folder, name))
+  );
+  let native: Executable | null = null;
+  for (const path of own ? [own, ...paths] : paths) {
+    if (!holdsMark(path, mark)) continue;
+    const layout = readLayout(path);
+    if (layout) return { path, layout };
+    native ??= { path, layout };
+  }
+  return native;
 }
 
 /** What to tell a user for whose remote `executableFor` found nothing. */
 export function missingExecutableCure(platform: string): string {
   if (!isPlatform(platform)) {
-    return `sicksync runs on ${ALL_PLATFORMS.join(", ")}; Linux needs glibc.`;
+    return `sicksync runs on ${ALL_PLATFORMS.join(", ")}.`;
   }
   return `Put ${
     executableName(platform)
   } of version ${VERSION}, build ${BUILD_ID}, ` +
-    `beside sicksync or at ${storedPath(platform)}. ` +
-    `It is in the release, and ./compile.sh --target ${platform} builds it.`;
+    `beside sicksync or at ${
+      join(storedFolder(), executableName(platform))
+    }. ` +
+    `It is in the release, and ./compile.sh --packed --target ${platform} builds it.`;
 }

@@ -33,6 +33,11 @@ export function executableName(platform: string): string {
   return `sicksync-${platform}`;
 }
 
+/** What the packed form is called where a native one has that name. */
+export function packedName(platform: string): string {
+  return `${executableName(platform)}.packed`;
+}
+
 /** The text by which an executable of either form is recognised without running it. */
 export function buildMark(buildId: string, platform: string): string {
   return `sicksync-build:${buildId}:${platform};`;

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { BUILD_ID } from "../system/build_info.ts";
 import { isMissing } from "../system/errors.ts";
+import { privateFolder } from "../system/state_folder.ts";
 
 const HOUR_MS = 3_600_000;
 /** A build this fresh may be in the middle of its upload. */
@@ -20,6 +21,22 @@ export function markUsed(stateFolder: string): void {
   unlessMissing(() =>
     Deno.utimeSync(join(stateFolder, "bin", BUILD_ID), now, now)
   );
+}
+
+/** Keeps this build from being pruned until the file is closed, for a daemon that has no endpoint file. */
+export function markRunning(stateFolder: string): Deno.FsFile {
+  const path = join(
+    privateFolder(daemonFolder(stateFolder, BUILD_ID)),
+    "attached",
+  );
+  const file = Deno.openSync(path, {
+    read: true,
+    write: true,
+    create: true,
+    mode: 0o600,
+  });
+  file.tryLockSync(false);
+  return file;
 }
 
 /** Removes other uploaded builds that run no daemon, but for the few that were used lately. */
@@ -52,9 +69,12 @@ function isRunning(stateFolder: string, buildId: string): boolean {
   const folder = daemonFolder(stateFolder, buildId);
   return entriesOf(folder).some(({ name }) =>
     unlessMissing(() => {
-      const file = Deno.openSync(join(folder, name));
+      const file = Deno.openSync(join(folder, name), {
+        read: true,
+        write: true,
+      });
       try {
-        return !file.tryLockSync(false);
+        return !file.tryLockSync(name === "attached");
       } finally {
         file.close();
       }

@@ -9,18 +9,23 @@ const MAX_IDLE = 30 * 24 * 60 * MINUTE;
 const SPARE_BUILDS = 2;
 
 const BUILD_FOLDER = /^[0-9a-f]{16}-(linux|darwin)-(x64|arm64)$/;
+const RUNTIME = /^runtime-[0-9a-f]{16}$/;
 const LEFTOVER = /^partial\./;
 
 /** Every running process holds a shared lock on this file; its time is that of the last start. */
 const IN_USE = "in-use";
 
-function modifiedAt(path: string): number | undefined {
+function infoOf(path: string): Deno.FileInfo | undefined {
   try {
-    return Deno.lstatSync(path).mtime?.getTime();
+    return Deno.statSync(path);
   } catch (error) {
     if (isMissing(error)) return undefined;
     throw error;
   }
+}
+
+function modifiedAt(path: string): number | undefined {
+  return infoOf(path)?.mtime?.getTime();
 }
 
 function idleFor(folder: string): number {
@@ -53,6 +58,22 @@ function prune(own: string): void {
     .filter(({ idle }, rank) => rank >= SPARE_BUILDS || idle > MAX_IDLE);
   for (const { path, idle } of [...stale, ...foldersIn(cache, LEFTOVER)]) {
     if (idle > GRACE) removeUnlessInUse(path);
+  }
+  pruneRuntimes(cache);
+}
+
+/** A build has its runtime by a hard link, or by a symlink where the file system has none. */
+function pruneRuntimes(cache: string): void {
+  const used = foldersIn(cache, BUILD_FOLDER)
+    .map(({ path }) => infoOf(join(path, "sicksync"))?.ino);
+  for (const { name } of Deno.readDirSync(cache)) {
+    const stat = RUNTIME.test(name) ? infoOf(join(cache, name)) : undefined;
+    if (
+      stat && !used.includes(stat.ino) &&
+      Date.now() - Number(stat.mtime) > GRACE
+    ) {
+      Deno.removeSync(join(cache, name));
+    }
   }
 }
 

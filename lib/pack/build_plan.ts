@@ -14,7 +14,7 @@ export const USAGE =
 
   --native     build with deno compile
   --packed     build the self-unpacking form
-               with neither: native if it builds and syncs a folder, else packed
+               with neither: native if it builds and works, else packed
   --target P   build sicksync-P and SHA256SUMS; P is one of
                ${ALL_PLATFORMS.join(", ")}
   --all        every target
@@ -24,8 +24,10 @@ export const USAGE =
 /** What one run of the build writes. */
 export interface BuildPlan {
   form: "native" | "packed" | "either";
-  /** The file names of each platform's executable. */
-  executables: Map<Platform, string[]>;
+  /** The platforms to build in that form, each with its file names. */
+  clients: Map<Platform, string[]>;
+  /** The platforms whose packed form goes along, for remotes. */
+  servers: Platform[];
   archives: Platform[];
   checksums: boolean;
   out?: string;
@@ -68,25 +70,21 @@ export function planBuild(args: string[], host: string): BuildPlan {
   const own = platformNamed(host);
   const isPlain = targets.length === 0;
   const archives = !flags.archives ? [] : isPlain ? [own] : targets;
-  const bringsServers = flags.archives ||
-    (isPlain && host.startsWith("darwin"));
-
-  const executables = new Map<Platform, string[]>();
-  for (
-    const platform of [
-      ...targets,
-      ...archives,
-      ...bringsServers ? SERVER_PLATFORMS : [],
-    ]
-  ) {
-    executables.set(platform, [executableName(platform)]);
-  }
+  const clients = new Map(
+    [...targets, ...archives].map((
+      platform,
+    ) => [platform, [executableName(platform)]]),
+  );
   if (isPlain || targets.includes(own)) {
-    executables.set(own, ["sicksync", ...executables.get(own) ?? []]);
+    clients.set(own, [...clients.get(own) ?? [], "sicksync"]);
   }
+  const servers = flags.archives || (isPlain && host.startsWith("darwin"))
+    ? SERVER_PLATFORMS
+    : SERVER_PLATFORMS.filter((platform) => clients.has(platform));
   return {
     form: flags.native ? "native" : flags.packed ? "packed" : "either",
-    executables,
+    clients,
+    servers,
     archives,
     checksums: !isPlain || archives.length > 0,
     out: flags.out,

@@ -6,6 +6,7 @@ import { type Bundle, startScript } from "./packed.ts";
 import { BUILD_FAILED, sha256 } from "./workspace.ts";
 
 const ID_DIGITS = 16;
+const PACKAGE_FOLDER = /^.*node_modules\/(?:@[^/]+\/)?[^/]+/;
 
 /** Cheap, and needed by every command. */
 const EAGER_BUILTINS = new Set(["node:buffer", "node:path", "node:util"]);
@@ -27,13 +28,16 @@ const lazyBuiltins: Esbuild.Plugin = {
   },
 };
 
-async function runEsbuild(root: string, entry: string): Promise<string> {
+async function runEsbuild(
+  root: string,
+  entry: string,
+): Promise<Omit<Bundle, "buildId">> {
   // Found at run time: esbuild locates its binary from its own file, so it cannot be bundled.
   const esbuild: typeof Esbuild = createRequire(join(root, "package.json"))(
     "esbuild",
   );
   try {
-    const { outputFiles } = await esbuild.build({
+    const { outputFiles, metafile } = await esbuild.build({
       stdin: {
         contents: `import "./lib/pack/prelude.ts"; import ${
           JSON.stringify(entry)
@@ -43,6 +47,7 @@ async function runEsbuild(root: string, entry: string): Promise<string> {
       absWorkingDir: root,
       bundle: true,
       write: false,
+      metafile: true,
       format: "esm",
       target: "esnext",
       // Not "node": that would select the msgpackr which loads a native add-on.
@@ -54,7 +59,13 @@ async function runEsbuild(root: string, entry: string): Promise<string> {
       lineLimit: 200,
       plugins: [lazyBuiltins],
     });
-    return outputFiles[0].text;
+    const folders = Object.keys(metafile.inputs).flatMap((path) =>
+      PACKAGE_FOLDER.exec(path) ?? []
+    );
+    const packages = [...new Set(folders)].sort().map((path) =>
+      join(root, path)
+    );
+    return { code: outputFiles[0].text, packages };
   } catch (error) {
     if (!(error instanceof Error && "errors" in error)) throw error;
     throw new UserError(
@@ -72,10 +83,14 @@ export async function bundle(
   root: string,
   entry = "./main.ts",
 ): Promise<Bundle> {
-  const code = await runEsbuild(root, entry);
+  const { code, packages } = await runEsbuild(root, entry);
   const buildId = sha256(
     [Deno.version.deno, startScript(root), code].join("\0"),
   )
     .slice(0, ID_DIGITS);
-  return { code: `const BUNDLED_BUILD_ID = "${buildId}";\n${code}`, buildId };
+  return {
+    code: `const BUNDLED_BUILD_ID = "${buildId}";\n${code}`,
+    buildId,
+    packages,
+  };
 }

@@ -4,10 +4,15 @@ import { PLATFORM } from "../system/build_info.ts";
 import { describeError, UserError } from "../system/errors.ts";
 import { type BuildPlan, planBuild, USAGE } from "./build_plan.ts";
 import { bundle } from "./bundle.ts";
-import { buildNative, proveBySyncing } from "./native.ts";
+import { buildNative, prove } from "./native.ts";
 import { buildPacked, type Bundle } from "./packed.ts";
-import { isPlatform, type Platform } from "../install/platforms.ts";
-import { writeArchive, writeChecksums } from "./release.ts";
+import {
+  executableName,
+  isPlatform,
+  packedName,
+  type Platform,
+} from "../install/platforms.ts";
+import { type Built, writeArchives, writeChecksums } from "./release.ts";
 import { replaceFile, type Workspace } from "./workspace.ts";
 
 /** This machine's native executable, proved; null when the packed form is to be built. */
@@ -19,7 +24,7 @@ async function provedNative(
   if (wanted === "packed" || !isPlatform(PLATFORM)) return null;
   try {
     const executable = await buildNative(workspace, program, PLATFORM);
-    await proveBySyncing(workspace, executable);
+    await prove(workspace, executable);
     return executable;
   } catch (error) {
     if (wanted === "native" || !(error instanceof UserError)) throw error;
@@ -33,32 +38,60 @@ async function carryOut(plan: BuildPlan, workspace: Workspace): Promise<void> {
   const program = await bundle(workspace.root);
   // Only this machine's executable can be proved, so it decides the form of all.
   const proved = await provedNative(plan.form, workspace, program);
-  const form = proved ? "native" : "packed";
-  const build = proved ? buildNative : buildPacked;
-  const announce = (name: string, platform: Platform) =>
+  const built: Built = { clients: new Map(), packed: new Map() };
+  const written: string[] = [];
+  const write = (
+    name: string,
+    platform: Platform,
+    form: string,
+    executable: Uint8Array,
+  ): string => {
+    replaceFile(join(out, name), executable, 0o755);
     console.log(
       `${
         join(plan.out ?? "dist", name)
       }  ${platform} ${form} ${program.buildId}`,
     );
+    if (name !== "sicksync") written.push(name);
+    return join(out, name);
+  };
 
-  const written: string[] = [];
-  for (const [platform, names] of plan.executables) {
+  // `sicksync` comes last: the npm launcher takes it for the sign of a finished build.
+  for (const platform of plan.servers) {
+    const names = plan.clients.get(platform);
+    if (names && !proved) continue;
+    const name = names?.includes(executableName(platform))
+      ? packedName(platform)
+      : executableName(platform);
+    built.packed.set(
+      platform,
+      write(
+        name,
+        platform,
+        "packed",
+        await buildPacked(workspace, program, platform),
+      ),
+    );
+  }
+  for (const [platform, names] of plan.clients) {
     const executable = proved && platform === PLATFORM
       ? proved
-      : await build(workspace, program, platform);
-    for (const name of names) {
-      replaceFile(join(out, name), executable, 0o755);
-      announce(name, platform);
-      if (name !== "sicksync") written.push(name);
-    }
+      : await (proved ? buildNative : buildPacked)(
+        workspace,
+        program,
+        platform,
+      );
+    const [path] = names.map((name) =>
+      write(name, platform, proved ? "native" : "packed", executable)
+    );
+    built.clients.set(platform, path);
+    if (!proved) built.packed.set(platform, path);
   }
-  for (const platform of plan.archives) {
-    const name = await writeArchive(workspace.scratch, out, platform);
-    announce(name, platform);
-    written.push(name);
-  }
-  if (plan.checksums) writeChecksums(out, written);
+  const archives = plan.archives.length === 0
+    ? []
+    : await writeArchives(workspace, program, built, plan.archives, out);
+  for (const name of archives) console.log(join(plan.out ?? "dist", name));
+  if (plan.checksums) writeChecksums(out, [...written, ...archives]);
 }
 
 async function main([root, cache, ...args]: string[]): Promise<number> {

@@ -1,5 +1,6 @@
 #!/bin/sh
 # @MARK@
+# layout: @LAYOUT@
 # sicksync, packed: this script, then gzip streams that it unpacks once.
 # A warm start runs only shell builtins. Variables are prefixed because
 # assigning to one that the user has exported would change it for child processes.
@@ -50,15 +51,22 @@ sicksync_unpack() (
   [ -x "$work/start" ] ||
     sicksync_fail "programs may not run from $cache (mounted noexec)" "$elsewhere"
   extract sicksync.mjs @BUNDLE@
-  extract sicksync @RUNTIME@
-  chmod 700 "$work/sicksync"
-  why=$("$work/sicksync" --version 2>&1 </dev/null) ||
-    sicksync_fail 'this executable is for @PLATFORM@ and does not run here' \
+  runs() { "$work/sicksync" --version >/dev/null 2>&1 </dev/null; }
+  # All builds on one runtime share it.
+  shared=$cache/@RUNTIME_NAME@
+  if ! { ln "$shared" "$work/sicksync" && [ $(($(wc -c <"$shared"))) = @RUNTIME_BYTES@ ] && runs; } 2>/dev/null; then
+    rm -f "$work/sicksync"
+    extract sicksync @RUNTIME@
+    chmod 700 "$work/sicksync"
+    runs || sicksync_fail 'this executable is for @PLATFORM@ and does not run here' \
       'Use the one for this machine; on Linux it needs glibc 2.27 or later.'
+    ln -f "$work/sicksync" "$shared" 2>/dev/null
+  fi
 
   for name in sicksync sicksync.mjs start; do
     sicksync_ready && break
-    why=$(mv -f "$work/$name" "$sicksync_folder/$name" 2>&1) ||
+    # shellcheck disable=SC3013
+    [ "$work/$name" -ef "$sicksync_folder/$name" ] || why=$(mv -f "$work/$name" "$sicksync_folder/$name" 2>&1) ||
       sicksync_fail "cannot unpack into $cache: ${why##*: }" "$elsewhere"
   done
 )

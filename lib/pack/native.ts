@@ -29,6 +29,8 @@ export async function buildNative(
       "compile",
       ...RUNTIME_FLAGS,
       "--no-check",
+      // The cache would be read from the shared temporary folder, whoever had written it.
+      "--no-code-cache",
       `--target=${PLATFORMS[platform].triple}`,
       `--output=${output}`,
       source,
@@ -40,10 +42,10 @@ export async function buildNative(
 }
 
 /**
- * Throws unless the executable really syncs a folder. On a wrong base binary `deno compile`
+ * Throws unless the executable really syncs a folder and starts a daemon. On a wrong base binary `deno compile`
  * reports success and yields a program that ignores the bundle.
  */
-export async function proveBySyncing(
+export async function prove(
   { scratch }: Workspace,
   executable: Uint8Array,
 ): Promise<void> {
@@ -58,19 +60,33 @@ export async function proveBySyncing(
     0o644,
   );
   Deno.mkdirSync(home);
-  const { success } = await new Deno.Command(program, {
-    args: ["once", "./from", "./to"],
-    cwd: folder,
-    env: { HOME: home },
-    signal: AbortSignal.timeout(DEADLINE_MS),
-  }).output();
+  const run = (...args: string[]): Promise<Deno.CommandOutput> =>
+    new Deno.Command(program, {
+      args,
+      cwd: folder,
+      env: { HOME: home },
+      signal: AbortSignal.timeout(DEADLINE_MS),
+    }).output();
+  const { success } = await run("once", "./from", "./to");
   const copy = join(folder, "to/proof");
-  if (success && existsSync(copy) && Deno.readTextFileSync(copy) === content) {
-    return;
+  if (
+    !success || !existsSync(copy) || Deno.readTextFileSync(copy) !== content
+  ) {
+    throw new UserError(
+      "The native executable did not sync a folder",
+      CURE,
+      BUILD_FAILED,
+    );
   }
-  throw new UserError(
-    "The native executable did not sync a folder",
-    CURE,
-    BUILD_FAILED,
-  );
+  const pid = /is ready: pid (\d+)/.exec(
+    new TextDecoder().decode((await run("remote", "--daemon")).stdout),
+  )?.[1];
+  if (!pid) {
+    throw new UserError(
+      "The native executable did not start a daemon",
+      CURE,
+      BUILD_FAILED,
+    );
+  }
+  Deno.kill(Number(pid), "SIGKILL");
 }

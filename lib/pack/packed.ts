@@ -3,11 +3,14 @@ import { join } from "node:path";
 import { PARKED_PREFIX, RUNTIME_VARIABLES } from "../system/launch.ts";
 import { buildMark, type Platform } from "../install/platforms.ts";
 import { RUNTIME_FLAGS } from "./runtime_flags.ts";
-import { compressedRuntime, gzip } from "./runtimes.ts";
+import {
+  HEADER_BYTES,
+  type Layout,
+  type Part,
+  runtimeName,
+} from "../install/packed_layout.ts";
+import { compress, type Compressed, compressedRuntime } from "./runtimes.ts";
 import type { Workspace } from "./workspace.ts";
-
-/** The header is padded to this size, so that it can name the offsets of what follows. */
-const HEADER_BYTES = 4096;
 
 function fillIn(
   root: string,
@@ -22,6 +25,8 @@ function fillIn(
 export interface Bundle {
   code: string;
   buildId: string;
+  /** The folders of the npm packages in it. */
+  packages: string[];
 }
 
 /** The script that starts the unpacked runtime. */
@@ -39,23 +44,31 @@ export async function buildPacked(
   bundle: Bundle,
   platform: Platform,
 ): Promise<Uint8Array> {
-  const parts = {
-    START: gzip(startScript(workspace.root)),
-    BUNDLE: gzip(bundle.code),
-    RUNTIME: await compressedRuntime(workspace, platform),
-  };
+  const pieces: Uint8Array[] = [];
+  let end = HEADER_BYTES;
   const values: Record<string, string> = {
     MARK: buildMark(bundle.buildId, platform),
     BUILD_ID: bundle.buildId,
     PLATFORM: platform,
   };
-  let offset = HEADER_BYTES;
-  for (const [name, part] of Object.entries(parts)) {
+  const add = (name: string, { data, ...facts }: Compressed): Part => {
+    const at = end;
+    pieces.push(data);
+    end += data.length;
     // As `tail -c +N` counts, from 1.
-    values[name] = `${offset + 1} ${part.length}`;
-    offset += part.length;
-  }
+    values[name] = `${at + 1} ${data.length}`;
+    return { at, ...facts };
+  };
+  const layout: Layout = {
+    version: 1,
+    start: add("START", compress(Buffer.from(startScript(workspace.root)))),
+    bundle: add("BUNDLE", compress(Buffer.from(bundle.code))),
+    runtime: add("RUNTIME", await compressedRuntime(workspace, platform)),
+  };
+  values.LAYOUT = JSON.stringify(layout);
+  values.RUNTIME_NAME = runtimeName(layout.runtime);
+  values.RUNTIME_BYTES = String(layout.runtime.bytes);
   const header = Buffer.from(fillIn(workspace.root, "header.sh", values));
   const padding = Buffer.alloc(HEADER_BYTES - header.length, "\n");
-  return Buffer.concat([header, padding, ...Object.values(parts)]);
+  return Buffer.concat([header, padding, ...pieces]);
 }

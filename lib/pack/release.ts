@@ -1,4 +1,5 @@
 import { Buffer } from "node:buffer";
+import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { VERSION } from "../system/build_info.ts";
 import {
@@ -6,35 +7,79 @@ import {
   type Platform,
   SERVER_PLATFORMS,
 } from "../install/platforms.ts";
-import { replaceFile, runTool, sha256 } from "./workspace.ts";
+import { UserError } from "../system/errors.ts";
+import { debianGlibc } from "./debian_glibc.ts";
+import { notices } from "./notices.ts";
+import type { Bundle } from "./packed.ts";
+import { replaceFile, runTool, sha256, type Workspace } from "./workspace.ts";
+
+const SOURCE_ARCHIVE = `sicksync-${VERSION}-glibc-source.tar`;
+
+/** The paths of the executables that have been built. */
+export interface Built {
+  /** Of the form that was asked for. */
+  clients: Map<Platform, string>;
+  packed: Map<Platform, string>;
+}
+
+function tar(cwd: string, ...args: string[]): Promise<Uint8Array> {
+  // The variable keeps the tar of macOS from adding files for extended attributes.
+  return runTool(
+    "tar",
+    { args, cwd, env: { COPYFILE_DISABLE: "1" } },
+    "Check that there is room for the archive.",
+  );
+}
 
 /**
- * Writes a platform's release archive from the executables in `out`, and returns its name. It holds
- * one folder, with `sicksync` and the Linux executables that `sicksync` is not itself.
+ * Writes the release archives, and returns their names. Each holds one folder, with `sicksync`, what Linux remotes
+ * need besides, and the notices.
  */
-export async function writeArchive(
-  scratch: string,
+export async function writeArchives(
+  workspace: Workspace,
+  bundle: Bundle,
+  { clients, packed }: Built,
+  platforms: Platform[],
   out: string,
-  platform: Platform,
-): Promise<string> {
-  const folder = `sicksync-${VERSION}-${platform}`;
-  Deno.mkdirSync(join(scratch, folder));
-  for (const member of new Set([platform, ...SERVER_PLATFORMS])) {
-    const name = executableName(member);
-    Deno.copyFileSync(
-      join(out, name),
-      join(scratch, folder, member === platform ? "sicksync" : name),
+): Promise<string[]> {
+  const glibc = await debianGlibc(workspace).catch((error) => {
+    if (!(error instanceof UserError)) throw error;
+    console.error(
+      `The archives get no glibc for musl remotes: ${error.message}. ${error.cure}`,
     );
+    return null;
+  });
+  const names: string[] = [];
+  for (const platform of platforms) {
+    const name = `sicksync-${VERSION}-${platform}`;
+    const folder = join(workspace.scratch, name);
+    const client = clients.get(platform);
+    Deno.mkdirSync(folder);
+    if (client) Deno.copyFileSync(client, join(folder, "sicksync"));
+    for (const server of SERVER_PLATFORMS) {
+      const file = packed.get(server);
+      if (file && file !== client) {
+        Deno.copyFileSync(file, join(folder, executableName(server)));
+      }
+      if (glibc) {
+        cpSync(
+          join(glibc, `glibc-${server}`),
+          join(folder, `glibc-${server}`),
+          { recursive: true },
+        );
+      }
+    }
+    Deno.writeTextFileSync(
+      join(folder, "NOTICES.txt"),
+      notices(workspace.root, bundle.packages, glibc && SOURCE_ARCHIVE),
+    );
+    await tar(workspace.scratch, "-czf", join(out, `${name}.tar.gz`), name);
+    Deno.removeSync(folder, { recursive: true });
+    names.push(`${name}.tar.gz`);
   }
-  const archive = `${folder}.tar.gz`;
-  await runTool("tar", {
-    args: ["-czf", join(out, archive), folder],
-    cwd: scratch,
-    // Keeps the tar of macOS from adding files for extended attributes.
-    env: { COPYFILE_DISABLE: "1" },
-  }, "Check that there is room for the archive.");
-  Deno.removeSync(join(scratch, folder), { recursive: true });
-  return archive;
+  if (!glibc) return names;
+  await tar(glibc, "-cf", join(out, SOURCE_ARCHIVE), "source");
+  return [...names, SOURCE_ARCHIVE];
 }
 
 /** Writes SHA256SUMS for the named files of a folder, as `sha256sum -c` reads it. */

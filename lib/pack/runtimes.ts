@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { join } from "node:path";
@@ -5,11 +6,13 @@ import { gzipSync } from "node:zlib";
 import * as v from "valibot";
 import { PLATFORM } from "../system/build_info.ts";
 import { UserError } from "../system/errors.ts";
+import { type Part, PIECE_BYTES } from "../install/packed_layout.ts";
 import { type Platform, PLATFORMS } from "../install/platforms.ts";
 import {
   BUILD_FAILED,
   replaceFile,
   runTool,
+  sha256,
   type Workspace,
 } from "./workspace.ts";
 
@@ -59,29 +62,48 @@ async function fetchRuntime(
   );
 }
 
-/** The gzipped runtime for a platform, of the version that runs the build. Fetched and compressed once. */
+/** A file as gzip members that lie end to end. */
+export type Compressed = Omit<Part, "at"> & { data: Uint8Array };
+
+/** The runtime for a platform, of the version that runs the build. Fetched and compressed once. */
 export async function compressedRuntime(
   workspace: Workspace,
   platform: Platform,
-): Promise<Uint8Array> {
+): Promise<Compressed> {
   const path = join(
     workspace.cache,
-    `deno-${Deno.version.deno}-${platform}.gz`,
+    `deno-${Deno.version.deno}-${platform}.pieces`,
   );
-  if (existsSync(path)) return Deno.readFileSync(path);
-  const runtime = platform === PLATFORM
-    ? Deno.readFileSync(Deno.execPath())
-    : await fetchRuntime(workspace, platform);
-  const compressed = gzip(runtime);
-  replaceFile(path, compressed, 0o644);
-  return compressed;
+  if (existsSync(`${path}.json`) && existsSync(path)) {
+    return {
+      ...JSON.parse(Deno.readTextFileSync(`${path}.json`)),
+      data: Deno.readFileSync(path),
+    };
+  }
+  const { data, ...facts } = compress(
+    platform === PLATFORM
+      ? Deno.readFileSync(Deno.execPath())
+      : await fetchRuntime(workspace, platform),
+  );
+  replaceFile(path, data, 0o644);
+  replaceFile(`${path}.json`, Buffer.from(JSON.stringify(facts)), 0o644);
+  return { ...facts, data };
 }
 
-/** Compresses to the same bytes on every operating system. */
-export function gzip(data: string | Uint8Array): Uint8Array {
+/** Gives the same bytes on every operating system. */
+export function compress(file: Uint8Array): Compressed {
   const OS_FIELD = 9;
   const UNIX = 3;
-  const compressed = gzipSync(data);
-  compressed[OS_FIELD] = UNIX;
-  return compressed;
+  const pieces: Uint8Array[] = [];
+  for (let at = 0; at < file.length; at += PIECE_BYTES) {
+    const piece = gzipSync(file.subarray(at, at + PIECE_BYTES));
+    piece[OS_FIELD] = UNIX;
+    pieces.push(piece);
+  }
+  return {
+    pieces: pieces.map(({ length }) => length),
+    bytes: file.length,
+    sha256: sha256(file),
+    data: Buffer.concat(pieces),
+  };
 }

@@ -11,4 +11,8 @@ for sicksync_name in @RUNTIME_VARIABLES@; do
   unset "$sicksync_name"
 done
 export DENO_DIR="$sicksync_folder/deno" DENO_NO_UPDATE_CHECK=1
-exec "$sicksync_folder/sicksync" run @RUNTIME_FLAGS@ "$sicksync_folder/sicksync.mjs" "$@"
+set -- "$sicksync_folder/sicksync" run @RUNTIME_FLAGS@ "$sicksync_folder/sicksync.mjs" "$@"
+# A remote with no glibc of its own is sent one. The loader would split a real path at a colon.
+# shellcheck disable=SC2016
+[ ! -e "$sicksync_folder/glibc/sicksync" ] || exec "$sicksync_folder/glibc/sicksync" --library-path '$ORIGIN/glibc' "$@"
+exec "$@"

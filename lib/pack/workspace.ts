@@ -35,7 +35,7 @@ export function replaceFile(
 function gistOf(stderr: Uint8Array): string {
   const text = new TextDecoder().decode(stderr).trim();
   const gist = /error sending request for url \S*[^:\s]/.exec(text) ??
-    /^.*error(?! code).*/im.exec(text);
+    /^(E: .*|.*error(?! code).*)/im.exec(text);
   return gist?.[0] ?? text.split("\n")[0];
 }
 

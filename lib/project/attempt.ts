@@ -24,6 +24,7 @@ import {
   termsOf,
 } from "./policy.ts";
 import { describeUnpulled, reportPlan } from "./preview.ts";
+import { hostName } from "../transport/host.ts";
 import type { PullState } from "./pull_state.ts";
 import type { Round } from "./round.ts";
 import type { RunOptions } from "./run_options.ts";
@@ -228,7 +229,7 @@ export class Attempt {
     const stage: Stage = {
       config,
       target,
-      host: host.config.host?.hostname ?? target,
+      host: host.config.host ? hostName(host.config.host) : target,
       endpoint: this.channel,
       localTurns: host.localTurns,
       signal,

@@ -15,7 +15,7 @@ export function openCommandLine(
   return {
     async call(request) {
       const channel =
-        await (opening ??= links.open(destination.host, {}, closed.signal));
+        await (opening ??= links.open(destination, {}, closed.signal));
       return await channel.call(
         "command",
         request.do === "start"

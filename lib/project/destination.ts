@@ -13,7 +13,7 @@ import {
 } from "../system/errors.ts";
 import type { Turns } from "../system/turns.ts";
 import type { Links } from "../transport/links.ts";
-import { DialError } from "../transport/ssh/dial_error.ts";
+import { DialError, InstallError } from "../transport/dial_error.ts";
 import { CallError } from "../wire/messages.ts";
 import { Actions } from "./actions.ts";
 import { Admission } from "./admission.ts";
@@ -38,6 +38,9 @@ const FIRST_RETRY_MS = 200;
 const MAX_RETRY_MS = 4000;
 /** How long a receiver is given to clean up after unfinished work. */
 const CLOSE_MS = 700;
+
+/** An outage is told once, however its cause is worded from one try to the next. */
+type TroubleKind = "refusal" | "outage" | "fault";
 
 /** What a destination shares with the others of its project. */
 export interface ProjectContext {
@@ -67,7 +70,7 @@ export class Destination {
   #source: Source | null = null;
   #attempt: Attempt | null = null;
   #trouble:
-    | { state: "offline" | "halted"; reason: string; isRefusal: boolean }
+    | { state: "offline" | "halted"; reason: string; kind: TroubleKind }
     | null = null;
   #upload: Progress | null = null;
   #told = "";
@@ -104,7 +107,7 @@ export class Destination {
         this.#standby.check(file) ||
         (context.isPaused(config.target) ? Infinity : 0),
       tell: (type, message) => this.#tell(type, message),
-      onHalt: (reason) => this.#setTrouble("halted", reason, true),
+      onHalt: (reason) => this.#setTrouble("halted", reason, "refusal"),
       onStart: () => {
         this.#trouble = null;
         this.#missed.paths.clear();
@@ -139,7 +142,9 @@ export class Destination {
       pending: session?.pending ?? (this.outcome === Exit.ok ? 0 : unsent),
       lastError: this.#trouble?.reason ?? failure?.message ??
         this.#source?.problems.example ?? null,
-      refused: this.#trouble?.isRefusal ?? failure?.kind === "guard",
+      refused: this.#trouble
+        ? this.#trouble.kind === "refusal"
+        : failure?.kind === "guard",
       lastLatencyMs: this.#lastLatencyMs,
       progress: session?.progress ?? this.#upload,
       action: this.actions.status,
@@ -256,10 +261,10 @@ export class Destination {
   #setTrouble(
     state: "offline" | "halted",
     reason: string,
-    isRefusal: boolean,
+    kind: TroubleKind,
   ): void {
-    this.#trouble = { state, reason, isRefusal };
-    if (isRefusal) this.#refusals++;
+    this.#trouble = { state, reason, kind };
+    if (kind === "refusal") this.#refusals++;
     this.#wakeUp.notify();
     this.#tellState();
   }
@@ -267,7 +272,8 @@ export class Destination {
   #tellState(): void {
     const state = this.#state;
     const reason = this.#trouble?.reason;
-    if (this.#told !== state + reason) {
+    const news = state + (this.#trouble?.kind === "outage" ? "" : reason);
+    if (this.#told !== news) {
       this.context.options.report({
         type: "state",
         target: this.config.target,
@@ -275,7 +281,7 @@ export class Destination {
         reason,
       });
     }
-    this.#told = state + reason;
+    this.#told = news;
     this.context.onProgress();
   }
 
@@ -318,7 +324,7 @@ export class Destination {
     const backoff = new Backoff(FIRST_RETRY_MS, MAX_RETRY_MS);
     while (!signal.aborted) {
       await Promise.allSettled([this.#putBack(signal)]);
-      this.#setTrouble("halted", reason, true);
+      this.#setTrouble("halted", reason, "refusal");
       if (!this.burst.isOwed) return;
       await Promise.allSettled([sleep(backoff.next(), signal)]);
     }
@@ -380,12 +386,18 @@ export class Destination {
   #judgeFailure(error: unknown, patience: Patience | null): ExitCode | null {
     const reason = describeError(error);
     if (error instanceof CallError && error.kind === "refused") {
-      this.#setTrouble("halted", reason, true);
+      this.#setTrouble("halted", reason, "refusal");
       // What was fine before may well come back, as a disk that is mounted again does.
       return !patience && this.admission.wasGranted ? null : Exit.refused;
     }
     const isFinal = error instanceof DialError && !error.retry;
-    this.#setTrouble(isFinal ? "halted" : "offline", reason, false);
+    const isOutage = !isFinal &&
+      !(error instanceof CallError || error instanceof InstallError);
+    this.#setTrouble(
+      isFinal ? "halted" : "offline",
+      reason,
+      isOutage ? "outage" : "fault",
+    );
     if (isFinal) return Exit.unsynced;
     if (!patience) return null;
     const isAnswer = error instanceof CallError && error.kind === "failed";
@@ -399,7 +411,8 @@ export class Destination {
   }
 
   #openChannel(signal: AbortSignal): Promise<Channel> {
-    return this.context.links.open(this.config.host, {
+    return this.context.links.open(this.config, {
+      onNotice: (message) => this.#tell("notice", message),
       onRoom: () => this.#wakeUp.notify(),
       onStale: () => this.#session?.compareAll(false),
       onUpload: (bytes, totalBytes) => {

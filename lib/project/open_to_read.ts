@@ -15,7 +15,7 @@ export async function openToRead(
   links: Links,
 ): Promise<Endpoint & AsyncDisposable> {
   const channel = await links.open(
-    destination.host,
+    destination,
     {},
     new AbortController().signal,
   );

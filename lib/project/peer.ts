@@ -28,7 +28,12 @@ export class Peer implements Disposable {
     root: string,
     isKnown: boolean,
   ) {
-    const place = JSON.stringify([host?.hostname, host?.port, root]);
+    const place = JSON.stringify([
+      host?.hostname,
+      host?.port,
+      root,
+      ...host?.via ?? [],
+    ]);
     this.#name = `${privateFolder(pullFolder(source))}/v1-${
       stampOfText(place).toString(36)
     }`;

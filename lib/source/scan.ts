@@ -24,7 +24,8 @@ import {
   TEMPORARY_PREFIX,
   under,
 } from "../tree/paths.ts";
-import { isOtherSpelling } from "../tree/spelling.ts";
+import { isOtherSpelling, mayFold } from "../tree/spelling.ts";
+import { twinsIn } from "../tree/twins.ts";
 import { FolderReader, isMangled } from "../tree/read_folder.ts";
 import { identityOf, stampOf } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
@@ -320,20 +321,53 @@ export class Scanner {
       if (listed.has(name)) continue;
       if (slices.due()) await slices.pause();
       if (this.tree.at(path) !== folder) return;
-      await this.#visit(folder, childOf(path, name), name, telling, false)?.(
+      await this.#visit(
+        folder,
+        childOf(path, name),
+        name,
+        telling,
+        false,
+        null,
+      )?.(
         slices,
       );
     }
   }
 
-  /** Brings one entry of a folder up to date. */
+  /** Where names fold, a folder is read only when a name is in doubt, or a new one is the twin of a known one. */
+  #isOtherSpelling(
+    parent: Folder,
+    path: string,
+    stat: Stat,
+    telling: Telling,
+  ): boolean {
+    const { root } = this.settings;
+    if (parent.children.has(nameOf(path))) {
+      return isOtherSpelling(under(root, path), stat);
+    }
+    const twins = mayFold(under(root, path), stat)
+      ? twinsIn(parent, nameOf(path))
+      : [];
+    if (twins.length === 0) return false;
+    const isOther = isOtherSpelling(under(root, path), stat);
+    for (const twin of twins) {
+      const twinPath = childOf(parentOf(path), twin);
+      const own = isOther ? null : statOf(under(root, twinPath));
+      if (own && isOtherSpelling(under(root, twinPath), own)) {
+        this.#visit(parent, twinPath, twin, telling, false, null);
+      } else this.listener.lookAgain(twinPath);
+    }
+    return isOther;
+  }
+
+  /** Brings one entry of a folder up to date. `listedBy` is null when a listing has lacked it. */
   #visit(
     parent: Folder,
     path: string,
     name: string,
     telling: Telling,
     deep: boolean,
-    listedBy?: FolderReader,
+    listedBy?: FolderReader | null,
   ): Descent | null {
     if (name.startsWith(TEMPORARY_PREFIX)) return null;
     const { filter } = this.settings;
@@ -353,9 +387,10 @@ export class Scanner {
       }
       stat = this.#follow(path, own);
       isFollowed = stat !== own;
+      // An event for a name that is known needs no check: a rename has one for the new name too.
+      const isDoubtful = listedBy === null || !listedBy && !before;
       if (
-        stat && !listedBy &&
-        isOtherSpelling(under(this.settings.root, path), stat)
+        stat && isDoubtful && this.#isOtherSpelling(parent, path, stat, telling)
       ) stat = null;
       if (!stat && listedBy && isMangled(name)) {
         throw new Error("its name is not UTF-8. Rename or exclude it");

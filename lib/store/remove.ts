@@ -180,7 +180,8 @@ function isLocked(absolute: string): boolean {
   using file = stat?.kind === "file" && stat.mode & 0o400
     ? Deno.openSync(absolute)
     : null;
-  return file !== null && !file.tryLockSync(true);
+  // NFS gives a file that is open for reading only this kind of lock.
+  return file !== null && !file.tryLockSync(false);
 }
 
 /** A crash may have left a displaced file under the name, so only a transfer's is surely worthless. */

@@ -1,5 +1,5 @@
 import { loadProject } from "../config/load.ts";
-import { setTerminalGuard } from "../transport/ssh/terminal_guard.ts";
+import { setTerminalGuard } from "../transport/terminal_guard.ts";
 import { Exit, type ExitCode } from "../system/errors.ts";
 import { stdioStream } from "../wire/streams.ts";
 import { Links } from "../transport/links.ts";

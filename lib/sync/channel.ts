@@ -31,6 +31,8 @@ export interface ChannelHooks {
   onStale?(): void;
   /** The executable is being sent to the host. */
   onUpload?(bytes: number, total: number): void;
+  /** What a login has to say while it is under way. */
+  onNotice?: (message: string) => void;
 }
 
 export const OPERATIONS_A_BATCH = 512;

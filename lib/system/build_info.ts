@@ -21,6 +21,11 @@ export const PLATFORM: string = `${Deno.build.os}-${
 /** Null unless this is a packed executable. */
 export const LAUNCH: Launch | null = takeLaunch();
 
+/** The runtime's own file. Linux adds a remark to its name once it has been replaced. */
+export function runtimePath(): string {
+  return Deno.execPath().replace(/ \(deleted\)$/, "");
+}
+
 /**
  * The cheapest way to start this program again; append its arguments to `args`.
  * A packed executable starts the same build even after its file has been replaced.
@@ -33,7 +38,7 @@ export function selfCommand(): { path: string; args: string[] } {
       args: [join(folder, "start"), folder, file, "sicksync"],
     };
   }
-  if (Deno.build.standalone) return { path: Deno.execPath(), args: [] };
+  if (Deno.build.standalone) return { path: runtimePath(), args: [] };
   const main = new URL("../../main.ts", import.meta.url).href;
   return { path: Deno.execPath(), args: ["run", "--allow-all", main] };
 }
@@ -42,7 +47,7 @@ export function selfCommand(): { path: string; args: string[] } {
 export function executablePath(): string | null {
   if (!LAUNCH && !Deno.build.standalone) return null;
   try {
-    return Deno.realPathSync(LAUNCH?.file ?? Deno.execPath());
+    return Deno.realPathSync(LAUNCH?.file ?? runtimePath());
   } catch (error) {
     if (isMissing(error)) return null;
     throw error;

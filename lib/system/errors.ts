@@ -1,5 +1,3 @@
-import { getSystemErrorName } from "node:util";
-
 /** The exit codes of the public contract. */
 export const Exit = { ok: 0, unsynced: 1, usage: 2, refused: 3 } as const;
 export type ExitCode = typeof Exit[keyof typeof Exit];
@@ -15,13 +13,20 @@ export class UserError extends Error {
   }
 }
 
+/** Not by `node:util`, whose table lacks EDQUOT, ESTALE, ENOLCK and others. */
+export function errnoName(number: number): string {
+  const { errno } = process.getBuiltinModule("node:os").constants;
+  return Object.entries(errno).find(([, value]) => value === number)?.[0] ??
+    `E${number}`;
+}
+
 /** The errno name of a failed system call, such as `ENOENT`. */
 export function errorCode(error: unknown): string | undefined {
   if (!(error instanceof Error)) return undefined;
   if ("code" in error && typeof error.code === "string") return error.code;
   // The runtime names only the common ones, and leaves the others' numbers in the message.
   const number = /\(os error (\d+)\)/.exec(error.message)?.[1];
-  if (number !== undefined) return getSystemErrorName(-Number(number));
+  if (number !== undefined) return errnoName(Number(number));
   // That is how `Deno.kill` says it.
   return /^E[A-Z]{2,}(?=: )/.exec(error.message)?.[0];
 }
@@ -32,8 +37,28 @@ export function isMissing(error: unknown): boolean {
   return code === "ENOENT" || code === "ENOTDIR";
 }
 
+/** These can come of any call in a home on NFS, and the runtime's words for them name no cure. */
+export function nfsAdvice(
+  error: unknown,
+): { cause: string; cure: string } | undefined {
+  return {
+    EDQUOT: { cause: "the disk quota is used up", cure: "Free some space" },
+    ENOLCK: {
+      cause: "the file system gives no locks",
+      cure:
+        "Start NFS's lock service, or keep sicksync's state on a local disk",
+    },
+    ESTALE: {
+      cause: "an NFS handle is stale",
+      cure: "Mount the file system again",
+    },
+  }[errorCode(error) ?? ""];
+}
+
 /** What went wrong in one line, followed by the cure where one is known. */
 export function describeError(error: unknown): string {
   if (error instanceof UserError) return `${error.message}. ${error.cure}`;
+  const advice = nfsAdvice(error);
+  if (advice) return `${advice.cause}. ${advice.cure}`;
   return error instanceof Error ? error.message : String(error);
 }

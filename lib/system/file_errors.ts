@@ -4,7 +4,6 @@ const ADVICE: Record<string, string> = {
   EACCES: "permission denied. Check the owner and mode of it and of its folder",
   EPERM: "not permitted. Check its owner and attributes",
   ENOSPC: "the disk is full (no space left on device). Free some space",
-  EDQUOT: "the disk quota is used up. Free some space",
   EROFS: "the file system is read-only. Mount it for writing",
   ENAMETOOLONG:
     "the name is too long for the file system. Shorten or exclude it",

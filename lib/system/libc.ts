@@ -1,4 +1,5 @@
-import { getSystemErrorMessage, getSystemErrorName } from "node:util";
+import { getSystemErrorMessage } from "node:util";
+import { errnoName } from "./errors.ts";
 
 const IS_MAC = Deno.build.os === "darwin";
 const LIBRARY = IS_MAC ? "/usr/lib/libSystem.B.dylib" : "libc.so.6";
@@ -35,9 +36,12 @@ export function lastErrno(): number {
 /** Returns the result of a C call that has just been made. For -1 it throws, with errno's name as `code`. */
 export function checked(result: number, call: string): number {
   if (result !== -1) return result;
-  const number = -lastErrno();
-  const error = new Error(`${call}: ${getSystemErrorMessage(number)}`);
-  throw Object.assign(error, { code: getSystemErrorName(number) });
+  const number = lastErrno();
+  const code = errnoName(number);
+  throw Object.assign(
+    new Error(`${call}: ${getSystemErrorMessage(-number) ?? code}`),
+    { code },
+  );
 }
 
 const encoder = new TextEncoder();

@@ -1,10 +1,11 @@
-import type { SshHost } from "./ssh/host.ts";
 import { unlessAborted } from "../system/condition.ts";
 import { describeError } from "../system/errors.ts";
+import type { DialOptions } from "./agent/dial.ts";
 import { Connection, StreamEndedError } from "../wire/connection.ts";
 import { greetDaemon } from "../wire/handshake.ts";
 import { ProtocolError } from "../wire/limits.ts";
 import type { Channel, ChannelHooks } from "../sync/channel.ts";
+import { type Host, hostKey, noticeOnStderr } from "./host.ts";
 import { Link } from "./link.ts";
 
 interface Dialling {
@@ -20,24 +21,17 @@ export class Links {
 
   /** A new channel to a host, or with none to this machine. Logs in unless that has been done. */
   async open(
-    host: SshHost | null,
+    { host, path }: { host: Host | null; path: string },
     hooks: ChannelHooks,
     signal: AbortSignal,
   ): Promise<Channel> {
     if (!host) {
       return new (await import("./local_channel.ts")).LocalChannel(hooks);
     }
-    const key = JSON.stringify([
-      host.hostname,
-      host.username,
-      host.port,
-      host.identityFile,
-      host.sshOptions,
-      host.agentDirectory,
-    ]);
+    const key = hostKey(host);
     const open = this.#links.get(key);
     if (open?.isOpen) return open.openChannel(hooks);
-    const dialling = this.#dialling.get(key) ?? this.#dial(key, host);
+    const dialling = this.#dialling.get(key) ?? this.#dial(key, host, path);
     dialling.waiters.add(hooks);
     try {
       return (await unlessAborted(dialling.link, signal)).openChannel(hooks);
@@ -50,12 +44,19 @@ export class Links {
     }
   }
 
-  #dial(key: string, host: SshHost): Dialling {
+  #dial(key: string, host: Host, synced: string): Dialling {
     const waiters = new Set<ChannelHooks>();
     const abandon = new AbortController();
-    const onUpload = (bytes: number, total: number): void =>
-      waiters.forEach((hooks) => hooks.onUpload?.(bytes, total));
-    const link = connect(host, abandon.signal, onUpload).then((link) => {
+    const link = connect(host, {
+      signal: abandon.signal,
+      synced,
+      isReconnect: this.#links.has(key),
+      onUpload: (bytes, total) =>
+        waiters.forEach((hooks) => hooks.onUpload?.(bytes, total)),
+      onNotice: (message) =>
+        (waiters.values().find((hooks) => hooks.onNotice)?.onNotice ??
+          noticeOnStderr(host))(message),
+    }).then((link) => {
       this.#links.set(key, link);
       return link;
     });
@@ -70,25 +71,21 @@ export class Links {
   }
 }
 
-async function connect(
-  host: SshHost,
-  signal: AbortSignal,
-  onUpload: NonNullable<ChannelHooks["onUpload"]>,
-): Promise<Link> {
-  const { dial } = await import("./ssh/dial.ts");
-  const tunnel = await dial(host, { signal, onUpload });
+async function connect(host: Host, options: DialOptions): Promise<Link> {
+  const { dial } = await import("./agent/dial.ts");
+  const tunnel = await dial(host, options);
   const connection = new Connection(tunnel.stream);
   const explain = async (cause: unknown): Promise<Error> => {
     const why = cause instanceof StreamEndedError
       ? await tunnel.whyClosed()
       : describeError(cause);
     const what = cause instanceof ProtocolError
-      ? `${host.hostname} did not answer as sicksync's daemon does`
-      : `the connection to ${host.hostname} was lost`;
+      ? `${tunnel.name} did not answer as sicksync's daemon does`
+      : `the connection to ${tunnel.name} was lost`;
     return new Error(`${what}: ${why}`, { cause });
   };
   try {
-    await unlessAborted(greetDaemon(connection, tunnel.token), signal);
+    await unlessAborted(greetDaemon(connection, tunnel.token), options.signal);
   } catch (cause) {
     connection.close(cause);
     throw await explain(cause);

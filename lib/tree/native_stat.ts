@@ -2,6 +2,7 @@
  * `lstat` straight from the C library. The runtime gives ctime in whole seconds, which would hide a rewrite
  * that restores the mtime; it also spends 40 us on the exception for each path that is not there.
  */
+import { runtimePath } from "../system/build_info.ts";
 import { bindLibc, cPath, lastErrno } from "../system/libc.ts";
 
 /** `special` is a pipe, a socket or a device. */
@@ -166,8 +167,8 @@ export function bindNativeStat(
   try {
     const native = Deno.build.os === "darwin" ? darwin() : linux();
     const [ours, theirs] = [
-      native(Deno.execPath(), false),
-      expected(Deno.execPath()),
+      native(runtimePath(), false),
+      expected(runtimePath()),
     ];
     const agrees = ours && theirs && ours.mode === theirs.mode &&
       ours.size === theirs.size && ours.mtime === theirs.mtime;

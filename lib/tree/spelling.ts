@@ -5,10 +5,10 @@ import { type Stat, statOf } from "./stat.ts";
 const MAX_NAME_BYTES = 255;
 
 /**
- * Whether `stat`, found at an absolute path, really belongs to another name: some file systems take names
- * that differ only in case or Unicode form for one.
+ * Whether the file system may take names that differ only in case or Unicode form for one, given what was found at
+ * an absolute path. Where names are exact this one call settles it.
  */
-export function isOtherSpelling(path: string, stat: Stat): boolean {
+export function mayFold(path: string, stat: Stat): boolean {
   const folder = parentOf(path);
   const name = nameOf(path);
   const variant = [
@@ -20,9 +20,12 @@ export function isOtherSpelling(path: string, stat: Stat): boolean {
     .find((other) =>
       other !== name && new TextEncoder().encode(other).length <= MAX_NAME_BYTES
     );
-  // Where names are exact this one call settles it, and the folder need not be read.
-  if (
-    variant === undefined || statOf(`${folder}/${variant}`)?.kind !== stat.kind
-  ) return false;
-  return !readFolder(folder || "/").includes(name);
+  return variant !== undefined &&
+    statOf(`${folder}/${variant}`)?.kind === stat.kind;
+}
+
+/** Whether `stat`, found at an absolute path, really belongs to another name. Where names fold it reads the folder. */
+export function isOtherSpelling(path: string, stat: Stat): boolean {
+  return mayFold(path, stat) &&
+    !readFolder(parentOf(path) || "/").includes(nameOf(path));
 }

@@ -44,9 +44,15 @@ export function subscribe(root: string, subscriber: Subscriber): () => void {
  */
 class RuntimeWatcher {
   readonly #subscriptions = new Set<Subscription>();
+  readonly #heard = new Set<Deno.FsWatcher>();
   readonly #canary: Canary = createCanary();
-  /** A watcher is told of each event whose resolved path is under its own: only `/` hears of every symlink. */
-  readonly #everything = Deno.watchFs("/", { recursive: false });
+  /**
+   * A watcher is told of each event whose resolved path is under its own, so only `/` hears of every symlink. On
+   * macOS that one would hear the whole disk. There each tree has its own, and the sweep finds such links.
+   */
+  readonly #everything = IS_LINUX
+    ? Deno.watchFs("/", { recursive: false })
+    : null;
   readonly #canaryWatcher = Deno.watchFs(this.#canary.path);
   #beat = setTimeout(() => this.#checkPulse(), BEAT_MS);
   #unanswered = 0;
@@ -54,7 +60,10 @@ class RuntimeWatcher {
   #ended = false;
 
   constructor() {
-    this.#listen();
+    this.#listen(
+      this.#everything ?? this.#canaryWatcher,
+      this.#everything ? this.#subscriptions : [],
+    );
   }
 
   add(root: string, subscriber: Subscriber): () => void {
@@ -69,6 +78,7 @@ class RuntimeWatcher {
     this.#streamRestarted();
     const subscription = { root, subscriber };
     this.#subscriptions.add(subscription);
+    if (!this.#everything) this.#listen(watcher, [subscription]);
     return () => {
       if (!this.#subscriptions.delete(subscription)) return;
       if (!IS_LINUX && !this.#stuck) watcher.close();
@@ -89,7 +99,6 @@ class RuntimeWatcher {
     if (IS_LINUX || this.#stuck) {
       this.#abandon();
     } else {
-      this.#everything.close();
       this.#canaryWatcher.close();
       shared = undefined;
     }
@@ -98,35 +107,43 @@ class RuntimeWatcher {
 
   /** Lets go of the watchers without closing them, which a pipe made this very moment would turn into a deadlock. */
   #abandon(): void {
-    const watcher = this.#everything;
-    if ("unref" in watcher && typeof watcher.unref === "function") {
-      watcher.unref();
+    for (const watcher of this.#heard) {
+      if ("unref" in watcher && typeof watcher.unref === "function") {
+        watcher.unref();
+      }
     }
     if (IS_LINUX) releaseWatches(this.#canary.path);
   }
 
-  async #listen(): Promise<void> {
-    const events = this.#everything[Symbol.asyncIterator]();
+  async #listen(
+    watcher: Deno.FsWatcher,
+    subscriptions: Iterable<Subscription>,
+  ): Promise<void> {
+    const events = watcher[Symbol.asyncIterator]();
+    this.#heard.add(watcher);
     while (!this.#ended) {
       let next: IteratorResult<Deno.FsEvent>;
       try {
         next = await events.next();
       } catch {
         // A name that is not UTF-8, or no watch left. The watcher itself carries on.
-        for (const { subscriber } of this.#subscriptions) subscriber.lost();
+        for (const { subscriber } of subscriptions) subscriber.lost();
         continue;
       }
-      if (next.done) return;
-      this.#dispatch(next.value);
+      if (next.done) return void this.#heard.delete(watcher);
+      this.#dispatch(next.value, subscriptions);
     }
   }
 
-  #dispatch({ paths, kind, flag }: Deno.FsEvent): void {
+  #dispatch(
+    { paths, kind, flag }: Deno.FsEvent,
+    subscriptions: Iterable<Subscription>,
+  ): void {
     if (this.#unanswered > 0 && !this.#ended) {
       this.#unanswered = 0;
       this.#checkAfter(BEAT_MS);
     }
-    for (const { root, subscriber } of this.#subscriptions) {
+    for (const { root, subscriber } of subscriptions) {
       if (flag === "rescan") subscriber.lost();
       const prefix = root === "/" ? root : `${root}/`;
       for (const path of paths) {

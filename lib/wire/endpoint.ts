@@ -57,3 +57,8 @@ export async function awaitGreeting(
   stream.close();
   return null;
 }
+
+/** The line with which a daemon takes over its stdin and stdout. */
+export const STDIO_GREETING = "sicksync serves this connection";
+/** Nobody else can reach such a daemon, so its token is no secret. */
+export const STDIO_TOKEN = "0".repeat(64);

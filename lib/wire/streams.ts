@@ -1,3 +1,4 @@
+import { unlessAborted } from "../system/condition.ts";
 import type { ByteStream } from "./byte_stream.ts";
 
 const SLAB_SIZE = 256 * 1024;
@@ -23,13 +24,19 @@ export function socketStream(conn: Deno.Conn): ByteStream {
   return endpointStream(conn);
 }
 
-/** A stream over this process's standard input and output. Closing it does not end a pending read. */
-export function stdioStream(): ByteStream {
-  return endpointStream({
-    read: (buffer) => Deno.stdin.read(buffer),
+/** A stream over this process's standard input and output. `closed` resolves when it is closed. */
+export function stdioStream(): ByteStream & { closed: Promise<null> } {
+  const closing = new AbortController();
+  const stream = endpointStream({
+    // A read of stdin cannot be cancelled, so it is only left behind.
+    read: (buffer) => unlessAborted(Deno.stdin.read(buffer), closing.signal),
     write: (bytes) => Deno.stdout.write(bytes),
-    close: () => Deno.stdout.close(),
+    close: () => closing.abort(),
   });
+  const closed = new Promise<null>((resolve) =>
+    closing.signal.addEventListener("abort", () => resolve(null))
+  );
+  return { ...stream, closed };
 }
 
 function endpointStream(endpoints: Endpoints): ByteStream {

@@ -88,7 +88,14 @@ Deno.test("an error points at its cause, marked here with ^", () => {
       ["^[]", "the file cannot be an empty list"],
       ["^null", "the file cannot be null"],
       ['{ "destinations": ^[] }', "1 to 256"],
-      ['{ "destinations": [^"h:x"] }', 'an entry of "destinations" cannot be'],
+      ['{ "destinations": [^7] }', 'an entry of "destinations" cannot be'],
+      ['{ "destinations": [^"h:"] }', "names no folder"],
+      [at('"via": ^"sudo -n"'), "a list of words"],
+      [at('"via": ["sudo"], "port": ^22'), 'there is no "hostname"'],
+      [
+        '{ "destinations": [{ "destinationLocation": "docker://a/b", "via": ^["sudo"] }] }',
+        "says how to get there too",
+      ],
       [
         '{ "destinations": [^{ "hostname": "h" }] }',
         '"destinationLocation" is',

@@ -18,8 +18,6 @@ function uploaded(remote: Remote): string[] {
   return existsSync(folder) ? readdirSync(folder) : [];
 }
 
-const executableSize = () => Deno.statSync(testedBuild().path).size;
-
 Deno.test("a cut upload leaves nothing, the next takes one login, and there is no third", async () => {
   await using box = new Sandbox();
   const dev1 = await box.remote("dev1", {
@@ -83,9 +81,35 @@ Deno.test("a damaged executable is replaced, in an agent directory of any name",
     ".sicksync-config.json": JSON.stringify({ destinations }),
   });
   await box.ok(["once"], { cwd: box.src });
-  assert.equal(Deno.statSync(dev1.path(program)).size, executableSize());
+  assert.doesNotMatch(Deno.readTextFileSync(dev1.path(program)), /^exit 1$/m);
   assert.equal(Deno.readTextFileSync(dev1.path("app/a.txt")), "one");
 });
+
+testNeeding(
+  ["linux", "zstd"],
+  "a remote keeps no packed copy, gets zstd if it has it, and doctor knows the room",
+  async () => {
+    await using box = new Sandbox();
+    const dev1 = await box.remote("dev1", { seeded: false, relay: true });
+    const needed = Number(
+      /takes ([\d.]+) MB/.exec(
+        (await box.ok(["doctor", "./src", "dev1:app"])).stdout,
+      )[1],
+    ) * 1e6;
+    await box.ok(ONCE);
+    const used = parseInt(
+      (await box.ok(["-sb", dev1.path(".sicksync")], { program: "du" })).stdout,
+    );
+    assert(
+      Math.abs(used - needed) < 2e6,
+      `${used} bytes used, ${needed} foretold`,
+    );
+    assert(
+      dev1.relay.sent < 0.92 * Deno.statSync(testedBuild().path).size,
+      `${dev1.relay.sent} bytes sent`,
+    );
+  },
+);
 
 /** Syncs to an empty remote, which must fail with the message and keep nothing of the upload. */
 async function assertRefused(
@@ -114,16 +138,11 @@ Deno.test("a platform with no executable is named before any upload", async () =
     uname:
       `case $1 in -s) echo ${system};; -m) echo ${machine};; *) echo box;; esac`,
   });
-  const musl = {
-    ...uname("Linux", "x86_64"),
-    ldd: "echo 'musl libc (x86_64)' >&2; exit 1",
-  };
   const sent = await Promise.all([
     assertRefused(
       { commands: uname("Linux", "riscv64") },
       /riscv64.*no executable/s,
     ),
-    assertRefused({ commands: musl }, /musl.*glibc/s),
     testedBuild().platform === "darwin-x64" ? 0 : assertRefused(
       { commands: uname("Darwin", "x86_64") },
       /darwin-x64.*compile\.sh/s,

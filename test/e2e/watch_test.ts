@@ -63,7 +63,7 @@ function arriving(...scripts: string[]) {
   };
 }
 
-overlappingTests(["linux", "unshare"], {
+overlappingTests(["linux", "user namespaces"], {
   "saves, nested new folders, renames and every kind of link": arriving(
     "echo saved > a",
     "for n in 1 2 3 4 5 6 7 8; do mkdir -p $n/b/c; echo $n > $n/b/c/f; done",

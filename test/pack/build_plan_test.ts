@@ -1,28 +1,26 @@
 import assert from "node:assert/strict";
 import { planBuild } from "../../lib/pack/build_plan.ts";
 
-const files = (args: string[], host: string) =>
-  [...planBuild(args, host).executables.values()].flat();
+function plan(args: string[], host: string) {
+  const { clients, servers } = planBuild(args, host);
+  return [[...clients.values()].flat(), servers];
+}
 
-Deno.test("a plain build is one file on Linux, and brings both Linux executables on a Mac", () => {
-  assert.deepEqual(files([], "linux-x64"), ["sicksync"]);
-  // `sicksync` comes last: the npm launcher takes it for the sign of a finished build.
-  assert.deepEqual(files([], "darwin-arm64"), [
-    "sicksync-linux-x64",
-    "sicksync-linux-arm64",
-    "sicksync",
-  ]);
+Deno.test("a plain build brings the packed form for its own Linux, and on a Mac for both", () => {
+  assert.deepEqual(plan([], "linux-x64"), [["sicksync"], ["linux-x64"]]);
+  assert.deepEqual(plan([], "darwin-arm64"), [["sicksync"], [
+    "linux-x64",
+    "linux-arm64",
+  ]]);
 });
 
 Deno.test("a target is named for its platform, and an archive needs the Linux ones too", () => {
-  assert.deepEqual(files(["--target", "darwin-x64"], "linux-x64"), [
+  assert.deepEqual(plan(["--target", "darwin-x64"], "linux-x64"), [[
     "sicksync-darwin-x64",
-  ]);
-  assert.deepEqual(files(["--target=darwin-x64", "--archives"], "linux-x64"), [
+  ], []]);
+  assert.deepEqual(plan(["--target=darwin-x64", "--archives"], "linux-x64"), [[
     "sicksync-darwin-x64",
-    "sicksync-linux-x64",
-    "sicksync-linux-arm64",
-  ]);
+  ], ["linux-x64", "linux-arm64"]]);
 });
 
 Deno.test("wrong usage is refused", () => {

@@ -185,9 +185,14 @@ for (const shell of ["dash", "bash", "busybox"]) {
         env: { HOME: "", SICKSYNC_CACHE: "my cache" },
       });
       assert.equal(JSON.parse(output).id, buildId);
-      assert.deepEqual(readdirSync(box.path("my cache")), [
-        `${buildId}-${PLATFORM}`,
-      ]);
+      assert.deepEqual(
+        readdirSync(box.path("my cache")).filter((name) =>
+          !name.startsWith("runtime-")
+        ),
+        [
+          `${buildId}-${PLATFORM}`,
+        ],
+      );
     },
   );
 }

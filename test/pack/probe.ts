@@ -20,7 +20,7 @@ if (command === "lazy") {
 } else if (command === "env") {
   pass("/usr/bin/env", []);
 } else if (command === "executable") {
-  console.log(executableFor(rest[0]));
+  console.log(executableFor(rest[0])?.path ?? null);
 } else if (command === "again") {
   console.log("waiting");
   await Deno.stdin.read(new Uint8Array(1));

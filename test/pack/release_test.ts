@@ -10,24 +10,23 @@ import {
 } from "../support/mod.ts";
 import { compile } from "./builds.ts";
 
-const ARM_LIBRARIES = "/usr/aarch64-linux-gnu";
-
 /**
- * Makes a remote an arm64 machine. Registering qemu with the kernel would change the host, so the
- * runtime is swapped for a script that runs it under qemu at the moment it is made executable.
+ * Makes a remote an arm64 machine with musl. Registering qemu with the kernel would change the host, so the
+ * loader is swapped for a script that runs it under qemu at the moment it is made executable.
  */
 const ARM64_COMMANDS = {
   uname: `/bin/uname "$@" | sed s/x86_64/aarch64/`,
-  chmod: `case $2 in */partial.*/sicksync)
-    mv "$2" "$HOME/runtime" && /bin/chmod 700 "$HOME/runtime"
-    printf '#!/bin/sh\\nexec qemu-aarch64-static -L ${ARM_LIBRARIES} %s "$@"\\n' "$HOME/runtime" >"$2"
+  ldd: "echo 'musl libc (aarch64)'",
+  chmod: `case $2 in */upload.*/glibc/sicksync)
+    mv "$2" "$HOME/loader" && /bin/chmod 700 "$HOME/loader"
+    printf '#!/bin/sh\\nexec qemu-aarch64-static %s "$@"\\n' "$HOME/loader" >"$2"
   esac
   exec /bin/chmod "$@"`,
 };
 
 testNeeding(
-  ["linux-x64", "qemu-aarch64-static", `${ARM_LIBRARIES}/lib/libgcc_s.so.1`],
-  "a release archive syncs to an x64 and an arm64 remote, each with its own executable",
+  ["linux-x64", "qemu-aarch64-static", "Debian"],
+  "a release archive syncs to an x64 remote and an arm64 one with musl, and has its notices and sources",
   async () => {
     await using box = new Sandbox({ seeded: false });
     const built = await compile(box, ["--packed", "--archives"]);
@@ -37,12 +36,26 @@ testNeeding(
       program: "sha256sum",
       cwd: box.path("out"),
     });
-    assert.equal(checked.stdout.match(/: OK$/gm)?.length, 3);
+    assert.equal(checked.stdout.match(/: OK$/gm)?.length, 4);
     await box.ok(["-xzf", `out/${folder}.tar.gz`], { program: "tar" });
     assert.deepEqual(readdirSync(box.path(folder)).sort(), [
+      "NOTICES.txt",
+      "glibc-linux-arm64",
+      "glibc-linux-x64",
       "sicksync",
       "sicksync-linux-arm64",
     ]);
+    assert.match(
+      Deno.readTextFileSync(box.path(folder, "NOTICES.txt")),
+      /= deno .*MIT.*= msgpackr .*= valibot /s,
+    );
+    assert(existsSync(box.path(folder, "glibc-linux-x64/LICENSE.LGPL-2.1")));
+    assert.match(
+      (await box.ok(["-tf", `out/sicksync-${VERSION}-glibc-source.tar`], {
+        program: "tar",
+      })).stdout,
+      /(?=.*glibc_\S+orig\.tar)(?=.*gcc-\S+orig\.tar)/s,
+    );
 
     const program = box.path("bin/sicksync");
     Deno.symlinkSync(box.path(folder, "sicksync"), program);
@@ -66,26 +79,16 @@ testNeeding(
     Deno.renameSync(box.path("aside"), companion);
 
     await box.ok(["once", "./src", "x64:app", "arm:app"], { program });
-    for (
-      const [remote, platform] of [[x64, "linux-x64"], [
-        arm,
-        "linux-arm64",
-      ]] as const
-    ) {
+    for (const remote of [x64, arm]) {
       assertSameTree(box.src, remote.path("app"));
-      const [buildId] = readdirSync(remote.path(".sicksync/bin"));
-      assert.equal(
-        sha256(
-          Deno.readFileSync(remote.path(".sicksync/bin", buildId, "sicksync")),
-        ),
-        sha256(Deno.readFileSync(box.path(`out/sicksync-${platform}`))),
-      );
     }
-    const ELF_MACHINE_AT = 18;
-    const AARCH64 = 183;
     assert.equal(
-      Deno.readFileSync(arm.path("runtime"))[ELF_MACHINE_AT],
-      AARCH64,
+      sha256(Deno.readFileSync(arm.path("loader"))),
+      sha256(
+        Deno.readFileSync(
+          box.path(folder, "glibc-linux-arm64/ld-linux-aarch64.so.1"),
+        ),
+      ),
     );
   },
 );

@@ -14,7 +14,7 @@ import { pack } from "./builds.ts";
 
 Deno.test("a new build's daemon runs beside an old one, under the same locks and ledger", async (t) => {
   await using box = new Sandbox();
-  const dev1 = await box.remote("dev1");
+  const dev1 = await box.remote("dev1", { relay: true });
   const { program, buildId } = await pack(
     box,
     "./test/pack/next_build.ts",
@@ -35,6 +35,16 @@ Deno.test("a new build's daemon runs beside an old one, under the same locks and
     const next = box.start(["./other", "dev1:other"], { program });
     await untilSameTree(box.path("other"), dev1.path("other"));
     await until(() => dev1.daemonPids().length === 2);
+    assert(
+      dev1.relay.sent < 1_000_000,
+      `the upgrade sent ${dev1.relay.sent} bytes`,
+    );
+    const [ours, theirs] = [buildId, testedBuild().buildId].map((id) =>
+      Deno.statSync(
+        dev1.path(`.sicksync/cache/${id}-${testedBuild().platform}/sicksync`),
+      ).ino
+    );
+    assert.equal(ours, theirs);
     assert.deepEqual(
       readdirSync(dev1.path(".sicksync/bin")).sort(),
       [buildId, testedBuild().buildId].sort(),

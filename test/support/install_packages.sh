@@ -3,14 +3,14 @@
 # missing skips itself and says so; only ssh and sshd are indispensable.
 set -u
 
-packages='acl attr busybox clsync dash fish gcc git libc6-dev make ntfs-3g openssh-client openssh-server
-procps python3 qemu-user-static rsync shellcheck strace tcsh tmux util-linux zsh'
+packages='acl attr busybox-static clsync dash fish gcc git libc6-dev make ntfs-3g openssh-client openssh-server
+procps python3 qemu-user-static rsync shellcheck strace sudo tcsh tmux util-linux xz-utils zsh zstd'
 
 packages="$packages $*"
 
 command -v apt-get >/dev/null || exit 0
-# What the arm64 executable links against when it runs under qemu.
-[ "$(uname -m)" = x86_64 ] && packages="$packages libc6-arm64-cross libgcc-s1-arm64-cross"
+# Debian's package would take the place of a Docker from elsewhere.
+command -v dockerd >/dev/null || packages="$packages docker.io"
 
 missing=
 for package in $packages; do

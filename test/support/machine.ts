@@ -28,11 +28,11 @@ export function writeScript(path: string, body: string): void {
   Deno.writeTextFileSync(path, `#!/bin/sh\n${body}\n`, { mode: 0o755 });
 }
 
-function canMount(): boolean {
+/** Some machines forbid namespaces, even to root. */
+function canUnshare(...args: string[]): boolean {
   const unshare = which("unshare");
-  return IS_ROOT && unshare !== undefined &&
-    new Deno.Command(unshare, { args: ["--mount", "true"] }).outputSync()
-      .success;
+  return unshare !== undefined &&
+    new Deno.Command(unshare, { args }).outputSync().success;
 }
 
 function isMet(need: string): boolean {
@@ -40,13 +40,31 @@ function isMet(need: string): boolean {
   if (need === "linux") return IS_LINUX;
   if (need === "linux-x64") return IS_LINUX && Deno.build.arch === "x86_64";
   if (need.startsWith("/")) return existsSync(need);
-  if (need === "mount namespaces") return canMount();
+  if (need === "mount namespaces") {
+    return IS_ROOT && canUnshare("--mount", "true");
+  }
+  if (need === "user namespaces") {
+    return canUnshare(
+      "-Ur",
+      "sh",
+      "-c",
+      "echo 999 >/proc/sys/user/max_inotify_watches",
+    );
+  }
+  if (need === "tracing") {
+    return which("strace") !== undefined &&
+      new Deno.Command("strace", { args: ["true"] }).outputSync().success;
+  }
+  if (need === "Debian") {
+    return existsSync("/etc/os-release") &&
+      /^ID=debian$/m.test(Deno.readTextFileSync("/etc/os-release"));
+  }
   return which(need) !== undefined;
 }
 
 /**
- * `Deno.test` for a test that needs `"root"`, `"linux"`, `"linux-x64"`, `"mount namespaces"`,
- * programs by name, or files by absolute path. Where one is missing the test is skipped,
+ * `Deno.test` for a test that needs `"root"`, `"linux"`, `"linux-x64"`, `"Debian"`, `"mount namespaces"`,
+ * `"user namespaces"`, `"tracing"`, programs by name, or files by absolute path. Where one is missing the test is skipped,
  * with the reason in its name.
  */
 export function testNeeding(

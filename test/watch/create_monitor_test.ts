@@ -92,7 +92,7 @@ function takeover(script: string) {
   };
 }
 
-overlappingTests(["linux", "unshare"], {
+overlappingTests(["linux", "user namespaces"], {
   ...withEachBackend({
     "hints, under a root that is a link": async (box, backend) => {
       const writer = box.start(["-c", "exec 3> n; echo >&3; read _"], {

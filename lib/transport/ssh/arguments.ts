@@ -1,7 +1,7 @@
 import { Exit } from "../../system/errors.ts";
 import { printable } from "../../system/printable.ts";
-import { DialError } from "./dial_error.ts";
-import type { SshHost } from "./host.ts";
+import { DialError } from "../dial_error.ts";
+import type { SshHost } from "../host.ts";
 
 // ssh pastes both names into ProxyCommand and `Match exec` lines, which a shell then runs.
 const UNSAFE_HOST = /^-|^$|[\s\p{Cc}'"`$\\;&<>|(){},*?[\]]/u;
@@ -78,7 +78,7 @@ export function parseSettings(text: string): SshSettings {
 }
 
 /** Whether ssh reaches the host through another program. */
-function usesProxy(settings: SshSettings): boolean {
+export function usesProxy(settings: SshSettings): boolean {
   return settings.has("proxyjump") || settings.has("proxycommand");
 }
 
@@ -99,6 +99,14 @@ const STOCK_CIPHERS = [
   "chacha20-poly1305,aes128-gcm,aes256-gcm,aes128-ctr,aes192-ctr,aes256-ctr",
 ];
 
+/** Has ssh say when the server has answered and when it has let us in. Since OpenSSH 8.5. */
+const TRACED =
+  "kex.c:kex_exchange_identification():*,sshconnect2.c:ssh_userauth2():*";
+
+export function canTrace(settings: SshSettings): boolean {
+  return settings.has("logverbose");
+}
+
 /** How one login differs from the next. */
 export interface LoginPlan {
   /** Whether this login is its own ControlMaster, rather than a guest of the user's. */
@@ -118,6 +126,7 @@ export function loginOptions(settings: SshSettings, plan: LoginPlan): string[] {
   if (/^(SILENT|QUIET|FATAL|ERROR)$/.test(settings.get("loglevel") ?? "")) {
     options.push("LogLevel=INFO");
   }
+  if (canTrace(settings)) options.push(`LogVerbose=${TRACED}`);
   // Otherwise ssh would try empty passwords, which count against the user.
   if (!plan.canPrompt) options.push("BatchMode=yes");
   if (!plan.ownMaster) return [...options, "ControlMaster=auto"];
@@ -128,14 +137,9 @@ export function loginOptions(settings: SshSettings, plan: LoginPlan): string[] {
     const others = ciphers.split(",").filter((name) => name !== FAST_CIPHER);
     options.push(`Ciphers=${[FAST_CIPHER, ...others].join(",")}`);
   }
-  // The clock would run while the user types a jump host's password.
-  const mayWaitForUser = plan.canPrompt && usesProxy(settings);
-  if (settings.get("connecttimeout") === "none" && !mayWaitForUser) {
-    options.push("ConnectTimeout=10");
-  }
-  // Three of these also bound each step of the login, such as waiting for a second factor.
+  // Three of these also bound each step of the login, such as waiting for a sign-in in a browser.
   if (settings.get("serveraliveinterval") === "0") {
-    options.push(`ServerAliveInterval=${plan.canPrompt ? 20 : 5}`);
+    options.push("ServerAliveInterval=40");
   }
   return options;
 }

@@ -1,10 +1,7 @@
 import { printable } from "../../system/printable.ts";
-import type { SshSettings } from "./arguments.ts";
-import { DialError } from "./dial_error.ts";
-
-const MOST_LINES = 3;
-const LONGEST_LINE = 200;
-const CHATTER = /^(debug\d:|Warning: Permanently added|\*\* |@@@|$)/;
+import { type SshSettings, usesProxy } from "./arguments.ts";
+import type { Progress } from "./progress.ts";
+import { DialError, lastWords } from "../dial_error.ts";
 
 /** What is known about a login, besides what ssh printed. */
 export interface LoginFacts {
@@ -12,14 +9,6 @@ export interface LoginFacts {
   host: string;
   settings: SshSettings;
   canPrompt: boolean;
-}
-
-/** The last few lines of a program's output, as one short line that is safe to show. */
-export function lastWords(output: string): string {
-  const lines = output.split("\n").map((line) => line.trim())
-    .filter((line) => !CHATTER.test(line)).slice(-MOST_LINES)
-    .map((line) => printable(line.slice(0, LONGEST_LINE).replace(/\.$/, "")));
-  return lines.join("; ") || "no reason was given";
 }
 
 /** Turns the stderr of an ssh that has ended into cause and cure. */
@@ -104,45 +93,36 @@ export function diagnoseLogin(stderr: string, facts: LoginFacts): DialError {
   );
 }
 
-/** What the bootstrap script says when it cannot install or start the executable. */
-export function diagnoseInstall(
-  stage: string,
-  output: string,
-  place: { host: string; agentDirectory: string },
+/** Likely causes of a login that has neither failed nor got through. `stage` is null if ssh is too old to tell. */
+export function diagnoseSilence(
+  host: string,
+  settings: SshSettings,
+  stage: Progress["stage"] | null,
+  milliseconds: number,
 ): DialError {
-  const where = `${printable(place.agentDirectory)} on ${place.host}`;
-  const elsewhere = 'set "agentDirectory" for this destination to';
-  if (stage === "full" || /No space left|quota exceeded/i.test(output)) {
+  const after = `after ${Math.floor(milliseconds / 1000)} seconds`;
+  const trial = `Try \`echo uname | ssh -v ${host} /bin/sh\`.`;
+  if (stage === "admitted") {
     return new DialError(
-      `The disk is full: there is no space for sicksync in ${where}`,
-      `Free about 200 MB there, or ${elsewhere} a folder on another disk.`,
+      `${host} accepted the login but has not run /bin/sh ${after}`,
+      `A start-up file there may be reading input or starting another shell, a forced command may be in the way, or the home folder may hang. ${trial}`,
       true,
     );
   }
-  if (stage === "noexec") {
+  if (stage === "calling") {
     return new DialError(
-      `Programs cannot run from ${where}: its file system is mounted noexec`,
-      `Remount it, or ${elsewhere} a folder where they can.`,
-      false,
-    );
-  }
-  if (stage === "start" && /running but does not answer/.test(output)) {
-    return new DialError(
-      `The daemon in ${where} is running but does not answer`,
-      "If it has been stopped, resume or end it: `ps` shows it there as `remote --daemon`.",
+      `Cannot reach ${host} (no answer ${after})`,
+      usesProxy(settings)
+        ? `Its proxy or jump host may be waiting for a sign-in, or may not get through. ${trial}`
+        : `Check the network or VPN, that it is up, and that no firewall drops port ${
+          settings.get("port") ?? 22
+        }.`,
       true,
-    );
-  }
-  if (stage === "start") {
-    return new DialError(
-      `The daemon did not start in ${where} (${lastWords(output)})`,
-      `Mend that, or ${elsewhere} another folder.`,
-      false,
     );
   }
   return new DialError(
-    `Cannot write to the agent directory ${where} (${lastWords(output)})`,
-    `Make it writable, or ${elsewhere} a folder that is.`,
-    false,
+    `The login to ${host} has not finished ${after}`,
+    `It may be waiting for a sign-in, a second factor or a touch of your key. ${trial}`,
+    true,
   );
 }

@@ -1,107 +1,108 @@
 import { Exit } from "../../system/errors.ts";
+import type { ByteStream } from "../../wire/byte_stream.ts";
+import { DialError, lastWords } from "../dial_error.ts";
+import { type Carrier, Carriers } from "../processes.ts";
 import {
   loginOptions,
   parseSettings,
   type SshSettings,
   type UserArguments,
-  userArguments,
 } from "./arguments.ts";
-import { lastWords, type LoginFacts } from "./diagnose.ts";
-import { DialError } from "./dial_error.ts";
-import type { SshHost } from "./host.ts";
-import { type SshProcess, SshProcesses } from "./processes.ts";
-import { findPrompter, type PromptRelay, relayPrompts } from "./prompts.ts";
+import type { LoginFacts } from "./diagnose.ts";
+import type { Progress } from "./progress.ts";
+import { findPrompter, relayPrompts } from "./prompts.ts";
 import { makeSocketFolder } from "./socket_folder.ts";
 
 /** Means the same to every login shell. */
 const REMOTE_COMMAND = "exec /bin/sh";
+const NOT_FOUND = 127;
 
 /** One ssh login, which carries a remote shell and any number of tunnels. */
 export interface Login {
-  shell: SshProcess;
+  carrier: Carrier;
   /** Whether it rides on a master connection of the user's that was there before. */
   borrowed: boolean;
   /** Connects to a port on the remote's loopback without logging in again. */
-  forward(port: number): SshProcess;
-  facts(): LoginFacts;
+  forward(port: number): ByteStream;
+  facts: LoginFacts;
   close(): void;
 }
 
 /** Starts logging in. The login is closed when the signal aborts. */
 export async function logIn(
-  host: SshHost,
+  user: UserArguments,
+  settings: SshSettings,
+  progress: Progress,
   options: { signal: AbortSignal; mayShare: boolean },
 ): Promise<Login> {
-  const { signal } = options;
-  signal.throwIfAborted();
-  const user = userArguments(host);
-  const processes = new SshProcesses();
-  let relay: PromptRelay | undefined;
-  const close = (): void => {
-    signal.removeEventListener("abort", close);
-    relay?.close();
-    processes.close();
-  };
-  signal.addEventListener("abort", close);
+  const usersPath = options.mayShare ? settings.get("controlpath") : undefined;
+  const borrowed = usersPath !== undefined && await isListening(usersPath);
+  const sharedPath = borrowed || keepsMasters(settings) ? usersPath : undefined;
+  const carriers = new Carriers(options.signal);
   try {
-    const settings = await readSettings(processes, user);
-    const usersPath = options.mayShare
-      ? settings.get("controlpath")
-      : undefined;
-    const borrowed = usersPath !== undefined && await isListening(usersPath);
-    const sharedPath = borrowed || keepsMasters(settings)
-      ? usersPath
-      : undefined;
-    signal.throwIfAborted();
-
     const prompter = findPrompter();
+    let env: Record<string, string> | undefined;
     const folder = makeSocketFolder((path) => {
-      if (prompter === "terminal") relay = relayPrompts(path);
+      if (prompter === "terminal") {
+        env = relayPrompts(path, progress, carriers.closed);
+      }
     });
     const plan = { ownMaster: !sharedPath, canPrompt: prompter !== "nobody" };
-    let shell: SshProcess;
+    let carrier: Carrier;
     try {
-      shell = processes.spawn(
-        [
-          ...loginOptions(settings, plan).flatMap((option) => ["-o", option]),
-          ...user.options,
-          ...(sharedPath ? [] : ["-S", folder.controlPath]),
-          ...["-T", "--", user.destination, REMOTE_COMMAND],
-        ],
-        "login",
-        relay?.env,
-      );
+      carrier = carriers.spawn([
+        "ssh",
+        ...loginOptions(settings, plan).flatMap((option) => ["-o", option]),
+        ...user.options,
+        ...(sharedPath ? [] : ["-S", folder.controlPath]),
+        ...["-T", "--", user.destination, REMOTE_COMMAND],
+      ], { env, onStderr: (text) => progress.hear(text) });
     } finally {
       // A master that the user keeps needs its ProxyCommand, which is our ssh's child.
-      processes.guard(folder.path, sharedPath ? "process" : "tree");
+      carriers.guard(folder.path, sharedPath ? "process" : "tree");
     }
     const controlPath = sharedPath ?? folder.controlPath;
     return {
-      shell,
+      carrier,
       borrowed,
       forward: (port) =>
-        processes.spawn(forwardArguments(controlPath, port), "tunnel"),
-      facts: () => ({
-        host: user.destination,
-        settings,
-        canPrompt: plan.canPrompt,
-      }),
-      close,
+        carriers.spawn(["ssh", ...forwardArguments(controlPath, port)], {
+          isDetached: true,
+        }).stream,
+      facts: { host: user.destination, settings, canPrompt: plan.canPrompt },
+      close: () => carriers.close(),
     };
   } catch (error) {
-    close();
+    carriers.close();
     throw error;
   }
 }
 
-async function readSettings(
-  processes: SshProcesses,
+/** Asks ssh what it would use. Throws a DialError. */
+export async function readSettings(
+  user: UserArguments,
+  signal: AbortSignal,
+): Promise<SshSettings> {
+  const carriers = new Carriers(signal);
+  try {
+    const ssh = carriers.spawn([
+      "ssh",
+      ...user.options,
+      "-G",
+      "-T",
+      "--",
+      user.destination,
+    ]);
+    return await settingsFrom(ssh, user);
+  } finally {
+    carriers.close();
+  }
+}
+
+async function settingsFrom(
+  ssh: Carrier,
   user: UserArguments,
 ): Promise<SshSettings> {
-  const ssh = processes.spawn(
-    [...user.options, "-G", "-T", "--", user.destination],
-    "settings",
-  );
   const decoder = new TextDecoder();
   let text = "";
   for (let bytes; (bytes = await ssh.stream.read());) {
@@ -109,7 +110,13 @@ async function readSettings(
   }
   const settings = parseSettings(text);
   if (settings.has("hostname")) return settings;
-  await ssh.settle();
+  if ((await ssh.settle())?.code === NOT_FOUND) {
+    throw new DialError(
+      "There is no ssh on PATH",
+      "Install the OpenSSH client (openssh-client on Debian and Ubuntu), or add its folder to PATH.",
+      false,
+    );
+  }
   // With CanonicalizeHostname this step needs the network: the login will say what is wrong.
   if (/Could not resolve/.test(ssh.stderr())) return settings;
   throw new DialError(

@@ -1,9 +1,15 @@
 import { join } from "node:path";
 import { selfCommand } from "../../system/build_info.ts";
+import { sleep } from "../../system/condition.ts";
 import { hasControllingTerminal } from "../../system/terminal.ts";
+import { writeLine } from "../../wire/line_reader.ts";
 import { socketStream } from "../../wire/streams.ts";
-import { shellQuote } from "./shell_quote.ts";
-import { borrowTerminal } from "./terminal_guard.ts";
+import { shellQuote } from "../shell_quote.ts";
+import { borrowTerminal } from "../terminal_guard.ts";
+import type { Progress } from "./progress.ts";
+
+/** A server takes up to five seconds to say that a password was wrong. */
+const VERDICT_MS = 8000;
 
 /** Who answers when ssh asks for a password, a passphrase or trust in a host key. */
 export type Prompter = "terminal" | "user's askpass" | "nobody";
@@ -23,18 +29,16 @@ export function findPrompter(): Prompter {
     : "nobody";
 }
 
-/** Makes one login's prompts wait for their turn at the terminal. */
-export interface PromptRelay {
-  /** For ssh, which passes it on to the ssh of a jump host. */
-  env: Record<string, string>;
-  close(): void;
-}
-
 /**
  * Sets up an askpass program in `folder`. It runs only when ssh really has a question, so logins
  * that need none wait for nothing. It asks us for the terminal; the answer goes straight to ssh.
+ * Returns the environment for ssh, which passes it on to the ssh of a jump host.
  */
-export function relayPrompts(folder: string): PromptRelay {
+export function relayPrompts(
+  folder: string,
+  progress: Progress,
+  closed: AbortSignal,
+): Record<string, string> {
   const program = join(folder, "askpass");
   const socketPath = join(folder, "turn");
   const { path, args } = selfCommand();
@@ -45,36 +49,58 @@ export function relayPrompts(folder: string): PromptRelay {
   new Deno.Command(program).outputSync();
 
   const listener = Deno.listen({ transport: "unix", path: socketPath });
-  const closed = new AbortController();
+  closed.addEventListener("abort", () => listener.close());
   void (async (): Promise<void> => {
-    for await (const conn of listener) void grantTurn(conn, closed.signal);
+    let turn: Turn | undefined;
+    for await (const conn of listener) {
+      const asking = progress.beginPrompt();
+      const giveBack = turn?.keep() ?? await borrowTerminal();
+      await letAsk(conn, progress.takePreface(), closed);
+      asking.end();
+      turn = awaitVerdict(giveBack, AbortSignal.any([closed, asking.judged]));
+    }
   })();
-  return {
-    env: { SSH_ASKPASS: program, SSH_ASKPASS_REQUIRE: "force" },
-    close(): void {
-      if (!closed.signal.aborted) listener.close();
-      closed.abort();
-    },
-  };
+  return { SSH_ASKPASS: program, SSH_ASKPASS_REQUIRE: "force" };
 }
 
-/** The turn lasts until the askpass program exits. */
-async function grantTurn(conn: Deno.Conn, closed: AbortSignal): Promise<void> {
+interface Turn {
+  /** Takes the terminal for another question, unless it has been given back. */
+  keep(): (() => void) | undefined;
+}
+
+/** Keeps the terminal after an answer, so that the next question is the same host's if the answer was wrong. */
+function awaitVerdict(giveBack: () => void, judged: AbortSignal): Turn {
+  let held: (() => void) | undefined = giveBack;
+  const keep = (): (() => void) | undefined => {
+    const kept = held;
+    held = undefined;
+    return kept;
+  };
+  void Promise.allSettled([sleep(VERDICT_MS, judged)]).then(() => keep()?.());
+  return { keep };
+}
+
+/** Lasts until the askpass program exits. */
+async function letAsk(
+  conn: Deno.Conn,
+  preface: string,
+  closed: AbortSignal,
+): Promise<void> {
   const asker = socketStream(conn);
-  const gone = Promise.allSettled([asker.read()]);
-  const giveBack = await borrowTerminal();
   if (!closed.aborted) {
     // Once this process has exited, the prompt is no longer allowed to turn the echo back on.
     const saved = stty("-g");
     const restore = (): void => void stty(saved);
     closed.addEventListener("abort", restore);
     addEventListener("unload", restore);
-    await Promise.allSettled([asker.write(Uint8Array.of(1)), gone]);
+    await Promise.allSettled([
+      writeLine(asker, JSON.stringify(preface)),
+      asker.read(),
+    ]);
     closed.removeEventListener("abort", restore);
     removeEventListener("unload", restore);
   }
   asker.close();
-  giveBack();
 }
 
 function stty(argument: string): string {

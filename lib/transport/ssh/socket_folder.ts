@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { describeError } from "../../system/errors.ts";
 import { privateFolder, stateFolder } from "../../system/state_folder.ts";
-import { DialError } from "./dial_error.ts";
+import { DialError } from "../dial_error.ts";
 
 /** macOS allows a socket's path 103 bytes, and ssh adds 17 to "/mux" while it binds. */
 const LONGEST_FOLDER = 103 - 17 - "/mux".length;

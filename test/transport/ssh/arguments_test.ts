@@ -4,7 +4,7 @@ import {
   parseSettings,
   userArguments,
 } from "../../../lib/transport/ssh/arguments.ts";
-import { DialError } from "../../../lib/transport/ssh/dial_error.ts";
+import { DialError } from "../../../lib/transport/dial_error.ts";
 
 const refused = (error: unknown) =>
   error instanceof DialError && !error.retry && error.exitCode === 2;
@@ -96,7 +96,7 @@ function optionsFor(
 Deno.test("timeouts and ciphers are filled in only where the user has set none", () => {
   assert.match(
     optionsFor([]),
-    /Ciphers=aes128-gcm.*chacha20.*ConnectTimeout=.*ServerAliveInterval=/,
+    /Ciphers=aes128-gcm.*chacha20.*ServerAliveInterval=/,
   );
   assert.doesNotMatch(
     optionsFor([
@@ -108,12 +108,13 @@ Deno.test("timeouts and ciphers are filled in only where the user has set none",
   );
 });
 
-Deno.test("no clock runs while a jump host may ask for a password", () => {
-  assert.doesNotMatch(optionsFor(["ProxyJump=jump"]), /ConnectTimeout/);
-  assert.match(
-    optionsFor(["ProxyJump=jump"], { ownMaster: true, canPrompt: false }),
-    /BatchMode=yes.*ConnectTimeout/,
-  );
+Deno.test("no ConnectTimeout is forced on a slow way in", () => {
+  for (const settings of [[], ["ProxyJump=jump"]]) {
+    assert.doesNotMatch(
+      optionsFor(settings, { ownMaster: true, canPrompt: false }),
+      /ConnectTimeout/,
+    );
+  }
 });
 
 Deno.test("an old ssh is given no option that it does not know", () => {

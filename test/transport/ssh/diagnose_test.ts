@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
-import {
-  diagnoseLogin,
-  lastWords,
-} from "../../../lib/transport/ssh/diagnose.ts";
+import { lastWords } from "../../../lib/transport/dial_error.ts";
+import { diagnoseLogin } from "../../../lib/transport/ssh/diagnose.ts";
 
 const facts = { host: "dev", settings: new Map(), canPrompt: true };
 

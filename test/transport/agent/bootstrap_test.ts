@@ -1,10 +1,8 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync } from "node:fs";
-import script from "../../../lib/transport/ssh/bootstrap.sh" with {
-  type: "text",
-};
-import { shellQuote } from "../../../lib/transport/ssh/shell_quote.ts";
+import { SCRIPT } from "../../../lib/transport/agent/session.ts";
+import { shellQuote } from "../../../lib/transport/shell_quote.ts";
 import { LineReader, writeLine } from "../../../lib/wire/line_reader.ts";
 import { childStream } from "../../../lib/wire/streams.ts";
 
@@ -40,11 +38,12 @@ async function beginUpload(shell: string[]) {
   };
   await writeLine(
     stream,
-    `${script}main MARK ${shellQuote(`~/${AGENT}`)} id; exit`,
+    `${SCRIPT}main detach MARK id ${shellQuote(`~/${AGENT}`)} app; exit`,
   );
   await until("missing");
-  await writeLine(stream, `upload ${PROGRAM.length}`);
-  await until("send");
+  await writeLine(stream, "upload linux-x64 none");
+  await until("ready");
+  await writeLine(stream, `piece program ${PROGRAM.length} cat`);
   const end = async () => {
     stream.close();
     await child.status;
@@ -60,6 +59,8 @@ for (const shell of [["dash"], ["bash", "--posix"], ["busybox", "sh"]]) {
   Deno.test(`${shell[0]}: an upload is hashed, installed and started`, async () => {
     const { home, stream, until, end } = await beginUpload(shell);
     await stream.write(PROGRAM);
+    await until("took");
+    await writeLine(stream, "check program");
     const digest = createHash("sha256").update(PROGRAM).digest("hex");
     assert.ok(
       (await until("received")).startsWith(`${PROGRAM.length} ${digest}`),
@@ -79,11 +80,3 @@ for (const shell of [["dash"], ["bash", "--posix"], ["busybox", "sh"]]) {
     assert.deepEqual(await end(), []);
   });
 }
-
-Deno.test("the scripts are POSIX", () => {
-  const { success, stdout } = new Deno.Command("shellcheck", {
-    args: ["--shell=sh", "bootstrap.sh", "reaper.sh"],
-    cwd: new URL("../../../lib/transport/ssh", import.meta.url),
-  }).outputSync();
-  assert.ok(success, new TextDecoder().decode(stdout));
-});

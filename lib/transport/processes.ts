@@ -1,7 +1,8 @@
-import { errorCode, isMissing } from "../../system/errors.ts";
-import type { ByteStream } from "../../wire/byte_stream.ts";
-import { childStream } from "../../wire/streams.ts";
-import { DialError } from "./dial_error.ts";
+import { basename } from "node:path";
+import { errorCode } from "../system/errors.ts";
+import { printable } from "../system/printable.ts";
+import type { ByteStream } from "../wire/byte_stream.ts";
+import { childStream } from "../wire/streams.ts";
 import reaperScript from "./reaper.sh" with { type: "text" };
 
 /** How much of the end of stderr is kept. */
@@ -9,8 +10,10 @@ const STDERR_LIMIT = 8192;
 /** A ProxyCommand or a persisting master can hold stderr open after ssh has gone. */
 const STDERR_WAIT_MS = 500;
 
-/** A running ssh. */
-export interface SshProcess {
+/** A running ssh, or another command that carries a connection. */
+export interface Carrier {
+  /** Its name, for messages. */
+  program: string;
   /** Its stdin and stdout. Closing this kills it. */
   stream: ByteStream;
   /** The end of what it has written to stderr so far, raw. */
@@ -19,22 +22,51 @@ export interface SshProcess {
   settle(): Promise<Deno.CommandStatus | null>;
 }
 
-/** The ssh processes of one connection. None outlives `close()`, nor the client, however that dies. */
-export class SshProcesses {
+export interface CarrierOptions {
+  /** Whether it does without the terminal. Some commands end on Ctrl-C even when told to ignore it. */
+  isDetached?: boolean;
+  env?: Record<string, string>;
+  onStderr?(text: string): void;
+}
+
+/**
+ * A signal for the client's whole group must not end its connections: `sicksync run` passes Ctrl-C on over one, and
+ * a client that is stopping would report an outage. The reaper ends them.
+ */
+const SHIELDED = 'trap "" INT QUIT TERM; exec "$@"';
+
+/** The processes of one connection. None outlives `close()` or the signal, nor the client, however that dies. */
+export class Carriers {
   readonly #alive = new Set<Deno.ChildProcess>();
   readonly #streams: ByteStream[] = [];
+  readonly #closing = new AbortController();
   #reaper?: WritableStreamDefaultWriter<Uint8Array>;
-  #folder?: string;
-  #closed = false;
+  #folder: string | null = null;
 
-  /** Starts `ssh` from PATH. */
-  spawn(
-    args: string[],
-    role: Role,
-    env: Record<string, string> = {},
-  ): SshProcess {
-    if (this.#closed) throw new Deno.errors.Interrupted("The login was closed");
-    const child = spawnSsh(args, role, env);
+  constructor(signal: AbortSignal) {
+    signal.throwIfAborted();
+    signal.addEventListener("abort", () => this.close(), {
+      signal: this.closed,
+    });
+  }
+
+  get closed(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** One that is not on PATH exits with 127. */
+  spawn(command: string[], options: CarrierOptions = {}): Carrier {
+    if (this.closed.aborted) {
+      throw new Deno.errors.Interrupted("The login was closed");
+    }
+    const child = new Deno.Command("/bin/sh", {
+      args: ["-c", SHIELDED, "sh", ...command],
+      detached: options.isDetached,
+      env: options.env,
+      stdin: "piped",
+      stdout: "piped",
+      stderr: "piped",
+    }).spawn();
     this.#alive.add(child);
     this.#tellReaper();
     let status: Deno.CommandStatus | null = null;
@@ -43,16 +75,17 @@ export class SshProcesses {
       this.#alive.delete(child);
       this.#tellReaper();
     });
-    const stderr = keepTail(child.stderr);
+    const stderr = keepTail(child.stderr, options.onStderr);
     void exited.then(() =>
       Deno.unrefTimer(setTimeout(stderr.stop, STDERR_WAIT_MS))
     );
     const stream = childStream(child, () => {
       // The reaper has to find a process's children before it dies.
-      if (!this.#closed || !this.#reaper) this.#kill(child);
+      if (!this.closed.aborted || !this.#reaper) this.#kill(child);
     });
     this.#streams.push(stream);
     return {
+      program: printable(basename(command[0])),
       stream,
       stderr: stderr.text,
       settle: () =>
@@ -67,9 +100,9 @@ export class SshProcesses {
   }
 
   /** Leaves a shell behind that cleans up, `folder` included, when this closes or the client dies. */
-  guard(folder: string, reach: "tree" | "process"): void {
+  guard(folder: string | null, reach: "tree" | "process"): void {
     const reaper = new Deno.Command("/bin/sh", {
-      args: ["-c", 'eval "$REAPER"', "sicksync-reaper", folder, reach],
+      args: ["-c", 'eval "$REAPER"', "sicksync-reaper", folder ?? "", reach],
       env: { REAPER: reaperScript },
       stdin: "piped",
       stdout: "null",
@@ -82,13 +115,15 @@ export class SshProcesses {
     this.#tellReaper();
     void reaper.status.then(() => {
       this.#reaper = undefined;
-      if (this.#closed) this.#alive.forEach((child) => this.#kill(child));
+      if (this.closed.aborted) {
+        this.#alive.forEach((child) => this.#kill(child));
+      }
     });
   }
 
   close(): void {
-    if (this.#closed) return;
-    this.#closed = true;
+    if (this.closed.aborted) return;
+    this.#closing.abort();
     void Promise.allSettled([this.#reaper?.close()]);
     for (const stream of this.#streams) stream.close();
     try {
@@ -100,7 +135,7 @@ export class SshProcesses {
   }
 
   #tellReaper(): void {
-    if (this.#closed) return;
+    if (this.closed.aborted) return;
     const pids = Array.from(this.#alive, (child) => child.pid).join(" ");
     const line = new TextEncoder().encode(`${pids}\n`);
     void Promise.allSettled([this.#reaper?.write(line)]);
@@ -113,42 +148,9 @@ export class SshProcesses {
       // Deno's ways of saying that it has just exited.
       const gone = error instanceof TypeError ||
         error instanceof Deno.errors.NotFound;
-      if (!gone) throw error;
+      // sudo cannot be signalled, and ends with its input.
+      if (!gone && errorCode(error) !== "EPERM") throw error;
     }
-  }
-}
-
-/**
- * Ctrl-C must end neither a login, which may need the terminal, nor its tunnel, since `sicksync run` passes it on
- * over that very connection. The reaper ends them.
- */
-type Role = "settings" | "login" | "tunnel";
-
-function spawnSsh(
-  args: string[],
-  role: Role,
-  env: Record<string, string>,
-): Deno.ChildProcess {
-  try {
-    return new Deno.Command(role === "login" ? "/bin/sh" : "ssh", {
-      args: role === "login"
-        ? ["-c", 'trap "" INT QUIT; exec ssh "$@"', "sh", ...args]
-        : args,
-      detached: role === "tunnel",
-      env,
-      stdin: "piped",
-      stdout: "piped",
-      stderr: "piped",
-    }).spawn();
-  } catch (error) {
-    if (!isMissing(error) && !(error instanceof Deno.errors.NotFound)) {
-      throw error;
-    }
-    throw new DialError(
-      "There is no ssh on PATH",
-      "Install the OpenSSH client (openssh-client on Debian and Ubuntu), or add its folder to PATH.",
-      false,
-    );
   }
 }
 
@@ -158,14 +160,18 @@ interface Tail {
   stop(): void;
 }
 
-function keepTail(stream: ReadableStream<Uint8Array>): Tail {
+function keepTail(
+  stream: ReadableStream<Uint8Array>,
+  onText?: (text: string) => void,
+): Tail {
   const reader = stream.getReader();
   const decoder = new TextDecoder();
   let text = "";
   async function drain(): Promise<void> {
     for (let bytes; (bytes = (await reader.read()).value);) {
-      text = (text + decoder.decode(bytes, { stream: true }))
-        .slice(-STDERR_LIMIT);
+      const more = decoder.decode(bytes, { stream: true });
+      text = (text + more).slice(-STDERR_LIMIT);
+      onText?.(more);
     }
   }
   return { text: () => text, ended: drain(), stop: () => void reader.cancel() };

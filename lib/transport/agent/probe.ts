@@ -1,12 +1,9 @@
+import { DialError } from "../dial_error.ts";
+import { type Host, noticeOnStderr } from "../host.ts";
 import { diagnoseInstall } from "./diagnose.ts";
-import { DialError } from "./dial_error.ts";
-import type { SshHost } from "./host.ts";
 import { platformOf } from "./platform.ts";
-import { type Reply, Session } from "./session.ts";
-import { executableToUpload } from "./upload.ts";
-
-/** The executable, and the runtime that the packed form unpacks. */
-const INSTALL_BYTES = 150_000_000;
+import { type Reply, Session, textsOf } from "./session.ts";
+import { payloadFor, sizeOf } from "./upload.ts";
 
 /** A folder on a remote. If it does not exist, the facts are those of its nearest ancestor. */
 export interface FolderReport {
@@ -23,6 +20,8 @@ export interface ProbeReport {
   platform: string | null;
   /** Whether this build has been uploaded. */
   installed: boolean;
+  /** The room that it would take, beyond what is there. */
+  neededBytes: number;
   agentDirectory: FolderReport;
   /** In the order asked. */
   folders: FolderReport[];
@@ -32,50 +31,61 @@ export interface ProbeReport {
 
 /** Looks a remote over with one login, and installs nothing. Throws a DialError if it cannot log in. */
 export async function probe(
-  host: SshHost,
+  host: Host,
   folders: string[],
-  signal: AbortSignal = new AbortController().signal,
 ): Promise<ProbeReport> {
-  let session: Session | undefined;
+  const session = await Session.open(host, "inspect", folders, {
+    signal: new AbortController().signal,
+    isReconnect: false,
+    onNotice: noticeOnStderr(host),
+  });
   try {
-    session = await Session.open(host, signal, { entry: "inspect", folders });
     return report((await session.until("inspected")).earlier, session);
-  } catch (error) {
-    signal.throwIfAborted();
-    throw error;
   } finally {
-    session?.login.close();
+    session.shell.close();
   }
 }
 
 function report(replies: Reply[], session: Session): ProbeReport {
-  const [agentDirectory, ...folders] = replies
-    .filter(({ word }) => word === "folder").map(parseFolder);
-  const installed = replies.some(({ word }) => word === "present");
+  const [agentDirectory, ...folders] = textsOf(replies, "folder").map(
+    parseFolder,
+  );
+  const installed = textsOf(replies, "present").length > 0;
   const problems: DialError[] = [];
   let platform: string | null = null;
+  let neededBytes = 0;
   try {
-    platform = platformOf(replies, session.host);
-    if (!installed) executableToUpload(platform, session.host);
+    const found = platformOf(replies, session.host);
+    const held = textsOf(replies, "holds").map(Number);
+    platform = found.name;
+    const { files = [] } = installed ? {} : payloadFor(found, session.host);
+    neededBytes = sizeOf(
+      files.filter(({ isShared, bytes }) =>
+        !(isShared && held.includes(bytes))
+      ),
+    );
   } catch (error) {
     if (!(error instanceof DialError)) throw error;
     problems.push(error);
   }
   if (!agentDirectory.writable) {
     problems.push(diagnoseInstall("unwritable", "no write access", session));
-  } else if (
-    !installed && (agentDirectory.freeBytes ?? Infinity) < INSTALL_BYTES
-  ) {
-    problems.push(diagnoseInstall("full", "", session));
-  } else if (
-    replies.some(({ word, text }) => word === "programs" && text === "no")
-  ) {
+  } else if ((agentDirectory.freeBytes ?? Infinity) < neededBytes) {
+    problems.push(diagnoseInstall("full", "", session, neededBytes));
+  } else if (textsOf(replies, "noexec").length > 0) {
     problems.push(diagnoseInstall("noexec", "", session));
   }
-  return { platform, installed, agentDirectory, folders, problems };
+  return {
+    platform,
+    installed,
+    neededBytes,
+    agentDirectory,
+    folders,
+    problems,
+  };
 }
 
-function parseFolder({ text }: Reply): FolderReport {
+function parseFolder(text: string): FolderReport {
   const [exists, writable, freeKiB, ...path] = text.split(" ");
   return {
     path: path.join(" "),

@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# Ends a connection's ssh processes and removes its folder ($1) when stdin closes, which also
+# Ends a connection's processes and removes its folder ($1), if it has one, when stdin closes, which also
 # happens when the client is killed. Each line on stdin lists the processes that are alive.
 # With $2 set to "tree" their descendants, such as a ProxyCommand, are ended too.
 
@@ -15,14 +15,20 @@ children() {
 end() {
   found=
   if [ "$reach" = tree ]; then children "$1"; fi
-  # A password prompt has to put the terminal back, so descendants get a signal they can handle.
+  # A password prompt has to put the terminal back, so descendants first get a signal they can handle.
   kill "-$2" "$1"
   kill -CONT "$1"
-  for child in $found; do end "$child" TERM; done
+  for child in $found; do
+    asked="$asked $child"
+    end "$child" HUP
+  done
 }
 
 reach=$2
 alive=
+asked=
 while read -r line; do alive=$line; done
 for pid in $alive; do end "$pid" KILL; done
-rm -rf "$1"
+[ -z "$1" ] || rm -rf "$1"
+[ -z "$asked" ] || sleep 2
+for pid in $asked; do kill -KILL "$pid"; done
