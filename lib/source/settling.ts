@@ -9,6 +9,8 @@ export type Writer = "closed" | "open" | "unknown";
 
 /** A file up to this size is as good as always written in one call. */
 const ONE_WRITE_BYTES = 32 << 10;
+/** A larger one may be half of the save after the one that was closed. That shows within this time. */
+const NEXT_SAVE_MS = 12;
 const LARGE_BYTES = 1 << 20;
 /** A file that grows without rest, as a log does, is taken as it stands after this long. */
 const MAX_GROWING_MS = 2000;
@@ -45,7 +47,7 @@ export function restNeeded(
     return Math.max(tick, writer === "closed" ? 0 : 200);
   }
   if (writer === "unknown") return stat.size > ONE_WRITE_BYTES ? 50 : 15;
-  return stat.size > ONE_WRITE_BYTES ? 12 : 0;
+  return stat.size > ONE_WRITE_BYTES ? NEXT_SAVE_MS : 0;
 }
 
 interface Hold {
@@ -74,6 +76,8 @@ export class Settling {
     private readonly tick: number,
     private readonly hooks: {
       lookAgain(path: string): void;
+      /** True only if it is certain that no program has the file open for writing. */
+      isClosed(path: string): boolean;
       onOverdue(path: string): void;
       /** It is about to be taken as it stands. */
       onGrowing(path: string): void;
@@ -111,8 +115,9 @@ export class Settling {
     const looking = this.#looking.get(path);
     const hold = this.#release(path) ?? looking?.hold;
     const writer = looking?.writer ?? hold?.writer ?? "unknown";
+    const rest = restNeeded(stat, previous, writer, this.tick);
     const needed = Math.max(
-      restNeeded(stat, previous, writer, this.tick),
+      rest === NEXT_SAVE_MS && this.hooks.isClosed(path) ? 0 : rest,
       !previous && TEMPORARY_NAME.test(path) ? TEMPORARY_REST_MS : 0,
     );
     const age = Date.now() - stat.ctime;

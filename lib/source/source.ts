@@ -18,6 +18,7 @@ import { type ScanListener, Scanner } from "./scan.ts";
 import { identityOf } from "../tree/stamp.ts";
 import { clockStep, type Stat, statOf } from "../tree/stat.ts";
 import type { Tree } from "../tree/tree.ts";
+import { hasWriter } from "../tree/writers.ts";
 import { type Dirty, DirtySet } from "../watch/dirty_set.ts";
 import { Mask } from "../watch/mask.ts";
 import type { Hint, Monitor, MonitorKind } from "../watch/monitor.ts";
@@ -102,6 +103,7 @@ export class Source {
     const tick = clockStep(rootStat);
     this.#settling = new Settling(tick, {
       lookAgain: (path) => this.lookAgain(path),
+      isClosed: (path) => hasWriter(under(this.root, path)) === false,
       onOverdue: (path) => this.problems.set(path, RESTLESS),
       onGrowing: (path) => this.reader.expectGrowth(path),
     });

@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { LARGE_BYTES } from "../sync/moves.ts";
 import { errorCode } from "../system/errors.ts";
 import { ifPermitted } from "../system/file_errors.ts";
 import type { Slices } from "../system/slices.ts";
@@ -10,6 +11,7 @@ import { Path } from "../wire/values.ts";
 import { DAY_MS, Lots, lotTime, namesIn } from "./lots.ts";
 
 const MAX_BYTES = 2 ** 30;
+const MAX_LARGE = MAX_BYTES / LARGE_BYTES;
 /** What a file or a lot takes on the disk at the least, so that the limit bounds their number too. */
 const BLOCK_BYTES = 4096;
 
@@ -51,6 +53,8 @@ const Journal = v.object({
  */
 export class DeletedFiles {
   readonly lots: Lots;
+  /** Where the latest large files went, since a rename may come as a deletion and a new file. */
+  readonly large: { absolute: string; size: number; hash: number }[] = [];
   /** The bytes of each lot, oldest first. They are counted when the first file is to be kept. */
   #sizes: Map<string, number> | null = null;
   #bytes = 0;
@@ -97,7 +101,18 @@ export class DeletedFiles {
   }
 
   note(deletion: Deletion): void {
+    const { storedAt, record } = deletion;
     this.#deletions.push(deletion);
+    if (
+      storedAt === null || record?.kind !== "file" || record.size < LARGE_BYTES
+    ) return;
+    if (
+      this.large.push({
+        absolute: storedAt,
+        size: record.size,
+        hash: record.hash,
+      }) > MAX_LARGE
+    ) this.large.shift();
   }
 
   /** Stores the journal of what was noted. What comes later goes into a new lot. */

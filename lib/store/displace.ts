@@ -6,9 +6,10 @@ import type { Ownership } from "../sync/decide.ts";
 import { ifPermitted } from "../system/file_errors.ts";
 import { stampOf } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
+import { hasWriter } from "../tree/writers.ts";
 import { type Batch, OpenFileError } from "./batch.ts";
 import { keep, moveToTrash } from "./keep.ts";
-import { exchange, hasWriter, renameIfFree } from "./native_rename.ts";
+import { exchange, renameIfFree } from "./native_rename.ts";
 
 /** A version that is to leave its place. */
 export interface Displacement {

@@ -1,21 +1,10 @@
 /** The calls that make taking a file out of its place conditional. Only Linux has them. */
 import { errorCode } from "../system/errors.ts";
-import {
-  bindLibc,
-  checked,
-  cPath,
-  cString,
-  lastErrno,
-} from "../system/libc.ts";
+import { bindLibc, checked, cPath, cString } from "../system/libc.ts";
 
 const AT_FDCWD = -100;
 const RENAMEAT2 = Deno.build.arch === "x86_64" ? 316 : 276;
 const [NO_REPLACE, EXCHANGE] = [1, 2];
-/** O_RDONLY | O_NONBLOCK | O_CLOEXEC */
-const OPEN_TO_READ = 0x800 | 0x8_0000;
-const [F_SETSIG, F_SETLEASE, F_RDLCK] = [10, 1024, 0];
-const SIGURG = 23;
-const EAGAIN = 11;
 
 const libc = Deno.build.os !== "linux" ? null : bindLibc({
   // Through `syscall`, because glibc 2.27 has no `renameat2`.
@@ -23,9 +12,6 @@ const libc = Deno.build.os !== "linux" ? null : bindLibc({
     parameters: ["i32", "i32", "buffer", "i32", "buffer", "u32"],
     result: "i32",
   },
-  open: { parameters: ["buffer", "i32"], result: "i32" },
-  fcntl: { parameters: ["i32", "i32", "i32"], result: "i32" },
-  close: { parameters: ["i32"], result: "i32" },
   rmdir: { parameters: ["buffer"], result: "i32" },
 });
 
@@ -73,18 +59,4 @@ export function assertRemovable(file: string): void {
   } catch (error) {
     if (errorCode(error) !== "ENOTDIR") throw error;
   }
-}
-
-/**
- * Whether some process has a file open for writing, which is when the kernel refuses a lease to read it.
- * Network file systems refuse for reasons of their own, so ask only of a local one.
- */
-export function hasWriter(file: string): boolean {
-  const descriptor = libc?.open(cPath(file), OPEN_TO_READ) ?? -1;
-  if (!libc || descriptor < 0) return false;
-  // Should someone open the file during the lease, the default signal would end this process.
-  const isRefused = libc.fcntl(descriptor, F_SETSIG, SIGURG) === 0 &&
-    libc.fcntl(descriptor, F_SETLEASE, F_RDLCK) !== 0 && lastErrno() === EAGAIN;
-  libc.close(descriptor);
-  return isRefused;
 }

@@ -13,12 +13,12 @@ import type {
 } from "../wire/methods.ts";
 import { apply } from "./apply.ts";
 import { resolveOwner } from "./attributes.ts";
-import { Arrivals } from "./arrivals.ts";
+import { Arrivals, beginBuild } from "./arrivals.ts";
 import { inBatch, type Site } from "./batch.ts";
-import { beginBuild } from "./arrivals.ts";
 import { claimRoot } from "./claims.ts";
 import type { Command } from "./command.ts";
 import { DeletedFiles } from "./deleted.ts";
+import { LargeFiles } from "./large_files.ts";
 import { Ledger, type Owner } from "./ledger.ts";
 import { peek } from "./peek.ts";
 import type { Outbox } from "./pull/outbox.ts";
@@ -47,6 +47,7 @@ interface Opened extends Site {
   outbox: Outbox | null;
   request: Args<"open">;
   survey: Survey;
+  largeFiles: LargeFiles;
   /** The identity under which the ledger knows this root. */
   knownAs: number;
   /** Begun at `open`, while the sender is still scanning. */
@@ -111,6 +112,12 @@ export class Receiver implements Endpoint {
         batch.site.arrivals.enter(wave ?? 0);
         this.#site.outbox?.noteOperation(operation.do, operation.path);
         return apply(batch, operation);
+      }).finally(() => {
+        for (const each of operations) {
+          if (["adopt", "agree", "move"].includes(each.do)) {
+            this.#site.largeFiles.note(each.path);
+          }
+        }
       }),
     peek: (request) =>
       this.#site.root.isReserved(request.path)
@@ -122,8 +129,20 @@ export class Receiver implements Endpoint {
     fetch: (request) => this.#outbox.fetch(request),
     beginRead: (request) => this.#outbox.reads.begin(request),
     read: (request) => this.#outbox.reads.next(request),
+    signed: (request) => this.#outbox.reads.signed(request),
     endRead: ({ transfer }) => this.#outbox.reads.end(transfer),
     begin: (request) => this.#begin(request),
+    find: async ({ transfer: id, hash }) => {
+      const transfer = this.#transfer(id);
+      const { size, path } = transfer.request;
+      return {
+        isKnown: await transfer.find(
+          hash,
+          this.#site.largeFiles.ofSize(size, path),
+        ),
+      };
+    },
+    sign: ({ transfer, ...range }) => this.#transfer(transfer).sign(range),
     write: ({ transfer, pieces }) =>
       this.#transfer(transfer).write(pieces).then(() => ({})),
     commit: (version) => {
@@ -131,7 +150,10 @@ export class Receiver implements Endpoint {
       return this.#transfer(version.transfer).commit(version, (batch, put) => {
         this.#site.outbox?.noteOperation("file", version.path);
         return batch.begin(version.path, version.force) ? put() : "unsure";
-      }).finally(() => this.#end(version.transfer));
+      }).finally(() => {
+        this.#site.largeFiles.note(version.path);
+        return this.#end(version.transfer);
+      });
     },
     cancel: ({ transfer }) => this.#end(transfer),
     tidy: () => tidy(this.#writable, this.#site.survey).then(() => ({})),
@@ -242,14 +264,16 @@ export class Receiver implements Endpoint {
     });
     // Its failure belongs to the `inspect` that awaits it, if one comes.
     Promise.allSettled([firstWalk]);
+    const deleted = new DeletedFiles(
+      `${stateFolder}/deleted/${root.key}`,
+      root.path,
+    );
     this.#opened = {
       root,
       ledger,
       trash: new Trash(`${stateFolder}/trash/${root.key}`, root.path),
-      deleted: new DeletedFiles(
-        `${stateFolder}/deleted/${root.key}`,
-        root.path,
-      ),
+      deleted,
+      largeFiles: new LargeFiles({ root, ledger, deleted }),
       arrivals: new Arrivals(root.path),
       knownAs: isKnown ? former.rootIdentity : root.identity,
       survey,
@@ -336,7 +360,7 @@ export class Receiver implements Endpoint {
     return found;
   }
 
-  #begin(request: Args<"begin">): Promise<Reply<"begin">> {
+  async #begin(request: Args<"begin">): Promise<Reply<"begin">> {
     if (
       this.#transfers.has(request.transfer) ||
       this.#transfers.size >= MAX_TRANSFERS
@@ -345,7 +369,12 @@ export class Receiver implements Endpoint {
     }
     const transfer = new Transfer(this.#writable, request);
     this.#transfers.set(request.transfer, transfer);
-    return transfer.begin();
+    const beginning = await transfer.begin();
+    return {
+      ...beginning,
+      hasAlike:
+        this.#site.largeFiles.ofSize(request.size, request.path).length > 0,
+    };
   }
 
   #transfer(id: number): Transfer {

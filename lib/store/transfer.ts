@@ -1,32 +1,24 @@
 import { Slices } from "../system/slices.ts";
 import { Turns } from "../system/turns.ts";
-import {
-  hashFile,
-  loadHasher,
-  readInPieces,
-  sameBytes,
-  shortHash,
-} from "../tree/content_hash.ts";
+import { hashFile, sameBytes, shortHash } from "../tree/content_hash.ts";
 import { ifPermitted } from "../system/file_errors.ts";
 import { parentOf, under } from "../tree/paths.ts";
-import { FileReader } from "../tree/file_reader.ts";
 import { stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
-import {
-  blockSizeFor,
-  type Signature,
-  signBlock,
-  SUM_BYTES,
-} from "../wire/delta.ts";
-import type { Applied, Args, Reply, Result } from "../wire/methods.ts";
-import type { Piece } from "../wire/values.ts";
+import type { Applied, Args, Result } from "../wire/methods.ts";
+import type { Beginning, Piece, Range, Signature } from "../wire/values.ts";
+import { Basis } from "./basis.ts";
 import { type Batch, inBatch, type Site, temporaryName } from "./batch.ts";
 import { Draft } from "./draft.ts";
+import type { Candidate } from "./large_files.ts";
 import { openLockFile } from "./lock.ts";
 import { place } from "./place.ts";
 import { PARTIAL_PREFIX } from "./remove.ts";
 import { incomingOf } from "./seal.ts";
 import { writeAll } from "./write_all.ts";
+
+/** Each is read whole before it is believed. */
+const MAX_CANDIDATES = 3;
 
 /**
  * A large file on its way in. It grows beside its target or in the staging folder, under a name made from its path, so a
@@ -39,15 +31,15 @@ export class Transfer {
   #size = 0;
   /** Whether parts are copied from the old file, which may change meanwhile, so that the result has to be checked. */
   #isAssembled = false;
-  #basis: { file: FileReader; size: number } | null = null;
+  #basis: Basis | null = null;
   #failure: unknown = new Error("the transfer is not under way");
 
   constructor(
     private readonly site: Site,
-    private readonly request: Args<"begin">,
+    readonly request: Args<"begin">,
   ) {}
 
-  begin(): Promise<Reply<"begin">> {
+  begin(): Promise<Beginning> {
     return this.#step(async () => {
       const { exceptions } = await inBatch(
         this.site,
@@ -58,7 +50,12 @@ export class Transfer {
           if (!this.#open(batch, resumable)) {
             this.#open(batch, PARTIAL_PREFIX + crypto.randomUUID());
           }
-          if (this.request.delta) this.#openBasis();
+          if (this.request.delta) {
+            this.#basis = Basis.open(
+              under(this.site.root.path, path),
+              this.#slices(),
+            );
+          }
           return "done";
         },
       );
@@ -67,10 +64,37 @@ export class Transfer {
       const partial = size === 0
         ? null
         : { size, hash: await hashFile(this.#temporary, size, this.#slices()) };
-      const signature = await this.#sign();
-      this.#isAssembled = signature !== null;
-      return { partial, signature };
+      return {
+        partial,
+        signature: null,
+        outline: null,
+        ...await this.#basis?.describe(),
+      };
     });
+  }
+
+  /** Builds on one of the candidates, if it really has this content. */
+  find(hash: Uint8Array, candidates: Candidate[]): Promise<boolean> {
+    return this.#step(async () => {
+      this.#openFile();
+      const hopeful = candidates.filter((each) =>
+        each.hash === shortHash(hash)
+      );
+      for (const { absolute } of hopeful.slice(0, MAX_CANDIDATES)) {
+        using held = new DisposableStack();
+        const basis = held.use(Basis.open(absolute, this.#slices()));
+        if (!await basis?.hasHash(hash)) continue;
+        held.move();
+        this.#basis?.[Symbol.dispose]();
+        this.#basis = basis;
+        return true;
+      }
+      return false;
+    });
+  }
+
+  sign(range: Range): Promise<Signature | null> {
+    return this.#step(async () => await this.#basis?.sign(range) ?? null);
   }
 
   /** False when the name is not to be had: another sender may be at the same file. */
@@ -106,45 +130,6 @@ export class Transfer {
     return batch.draftFor(path, "file", name).name();
   }
 
-  #openBasis(): void {
-    const path = under(this.site.root.path, this.request.path);
-    const stat = statOf(path);
-    try {
-      if (stat?.kind === "file") {
-        this.#basis = { file: new FileReader(path), size: stat.size };
-      }
-    } catch {
-      // An old file that cannot be read only means that the new one comes whole.
-      this.#basis = null;
-    }
-  }
-
-  async #sign(): Promise<Signature | null> {
-    const blockSize = this.#basis && blockSizeFor(this.#basis.size);
-    if (!this.#basis || !blockSize || this.#basis.size < blockSize) return null;
-    const blocks = Math.floor(this.#basis.size / blockSize);
-    const signature = { blockSize, sums: new Uint8Array(blocks * SUM_BYTES) };
-    const hasher = await loadHasher();
-    const step = Math.max(blockSize, 1 << 20);
-    let index = 0;
-    await readInPieces(
-      this.#basis.file,
-      { start: 0, end: blocks * blockSize, step },
-      this.#slices(),
-      (bytes) => {
-        for (let at = 0; at + blockSize <= bytes.length; at += blockSize) {
-          signBlock(
-            signature,
-            index++,
-            bytes.subarray(at, at + blockSize),
-            hasher,
-          );
-        }
-      },
-    );
-    return signature;
-  }
-
   write(pieces: Piece[]): Promise<void> {
     return this.#step(async () => {
       const file = this.#openFile();
@@ -152,16 +137,17 @@ export class Transfer {
         writeAll(file, bytes);
         this.#size += bytes.length;
       };
-      const slices = this.#slices();
       for (const piece of pieces) {
         if (piece instanceof Uint8Array) append(piece);
-        else if (this.#basis && piece.from + piece.length <= this.#basis.size) {
-          await readInPieces(
-            this.#basis.file,
-            { start: piece.from, end: piece.from + piece.length },
-            slices,
-            append,
-          );
+        else if (piece.from === null) {
+          file.truncateSync(this.#size += piece.length);
+          file.seekSync(0, Deno.SeekMode.End);
+        } else if (this.#basis) {
+          this.#isAssembled = true;
+          await this.#basis.read({
+            start: piece.from,
+            end: piece.from + piece.length,
+          }, append);
         } else throw new Error("a piece lies outside the old file");
       }
     });
@@ -267,7 +253,7 @@ export class Transfer {
 
   #release(): void {
     this.#file?.close();
-    this.#basis?.file[Symbol.dispose]();
+    this.#basis?.[Symbol.dispose]();
     this.#file = this.#basis = null;
   }
 }

@@ -2,7 +2,7 @@ import { Slices } from "../system/slices.ts";
 import { loadHasher } from "../tree/content_hash.ts";
 import type { Leaf } from "../tree/entry.ts";
 import type { Applied } from "../wire/methods.ts";
-import type { Piece } from "../wire/values.ts";
+import { continues, type Piece, type Run } from "../wire/values.ts";
 import { FileEncoder } from "./file_encoder.ts";
 import type { Channel } from "./channel.ts";
 import type { Reader } from "../source/reader.ts";
@@ -71,17 +71,31 @@ export async function sendLargeFile(large: LargeFile): Promise<Applied> {
 
 /** What an earlier try left is built on if it is the beginning of this version, and is dropped if not. */
 async function begin(
-  { channel, transfer, path, isNew, inPlace }: LargeFile,
+  { channel, reader, transfer, path, leaf, isNew, inPlace, signal }: LargeFile,
   encoder: FileEncoder,
 ): Promise<void> {
   for (let wasDropped = false;; wasDropped = true) {
     const beginning = await channel.call("begin", {
       transfer,
       path,
+      size: leaf.size,
       delta: !isNew,
       ...inPlace && { inPlace },
     });
-    if (await encoder.begin(beginning)) return;
+    const { isKnown } = !beginning.hasAlike
+      ? { isKnown: false }
+      : await channel.call("find", {
+        transfer,
+        hash: await reader.hash(path, leaf, new Slices(signal)),
+      });
+    if (await encoder.begin(beginning, isKnown)) {
+      if (encoder.toSign) {
+        encoder.use(
+          await channel.call("sign", { transfer, ...encoder.toSign }),
+        );
+      }
+      return;
+    }
     await channel.call("cancel", { transfer });
     if (wasDropped) {
       throw new Error("what an earlier try left of it cannot be removed");
@@ -89,9 +103,9 @@ async function begin(
   }
 }
 
-/** Turns pieces into pipelined calls. Runs of copied blocks are joined, so they cost next to nothing. */
+/** Turns pieces into pipelined calls. Runs of copied blocks and of holes are joined, so they cost next to nothing. */
 class PieceWriter {
-  #copy: { from: number; length: number } | null = null;
+  #copy: Run | null = null;
   #lastCall: Promise<unknown> = Promise.resolve();
   #failure: { error: unknown } | null = null;
 
@@ -109,8 +123,8 @@ class PieceWriter {
       if (!(piece instanceof Uint8Array)) {
         const copy = this.#copy;
         if (
-          copy && copy.from + copy.length === piece.from &&
-          copy.length < MAX_COPY_BYTES
+          copy && continues(copy, piece) &&
+          (copy.from === null || copy.length < MAX_COPY_BYTES)
         ) copy.length += piece.length;
         else {
           endCopy();

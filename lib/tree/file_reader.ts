@@ -1,15 +1,19 @@
-import { bindLibc, checked, cPath } from "../system/libc.ts";
+import { bindLibc, checked, cPath, lastErrno } from "../system/libc.ts";
 
 // Through the C library: `Deno.open` has no such flags, and `node:fs` takes 35 ms to load and twice as long a call.
-const { open, pread, close } = bindLibc({
+const { open, pread, lseek, close } = bindLibc({
   open: { parameters: ["buffer", "i32"], result: "i32" },
   pread: { parameters: ["i32", "buffer", "usize", "i64"], result: "i32" },
+  lseek: { parameters: ["i32", "i64", "i32"], result: "i64" },
   close: { parameters: ["i32"], result: "i32" },
 });
 
 const [NO_BLOCK, NO_FOLLOW, CLOSE_ON_EXEC] = Deno.build.os === "darwin"
   ? [0x4, 0x100, 0x100_0000]
   : [0x800, Deno.build.arch === "x86_64" ? 0x2_0000 : 0x8000, 0x8_0000];
+
+const [SEEK_DATA, SEEK_HOLE] = Deno.build.os === "darwin" ? [4, 3] : [3, 4];
+const ENXIO = 6;
 
 /**
  * A file opened for reading. What was a file a moment ago may now be a pipe or a symlink, so opening
@@ -45,6 +49,17 @@ export class FileReader implements Disposable {
       filled += count;
     }
     return buffer;
+  }
+
+  /** Whether a position lies in a hole, and where that hole or that data ends. A file system may know of no holes. */
+  extentAt(position: number): { isHole: boolean; end: number } {
+    const seek = (what: number): number =>
+      Number(lseek(this.#descriptor, BigInt(position), what));
+    const data = seek(SEEK_DATA);
+    if (data < 0) return { isHole: lastErrno() === ENXIO, end: Infinity };
+    if (data > position) return { isHole: true, end: data };
+    const hole = seek(SEEK_HOLE);
+    return { isHole: false, end: hole > position ? hole : Infinity };
   }
 
   [Symbol.dispose](): void {

@@ -4,7 +4,7 @@
  */
 import type { Hasher } from "../tree/content_hash.ts";
 import { ProtocolError } from "./limits.ts";
-import type { Piece } from "./values.ts";
+import { continues, type Piece, type Signature } from "./values.ts";
 
 /** A block's rolling sum, then the first 8 bytes of its hash. */
 export const SUM_BYTES = 12;
@@ -13,12 +13,6 @@ const MAX_BLOCK_SIZE = 16 << 20;
 const MULTIPLIER = 0x01000193;
 /** After so many blocks without a match, only one block in so many is searched. */
 const PATIENCE = 16;
-
-/** The sums of each whole block of the old file. */
-export interface Signature {
-  blockSize: number;
-  sums: Uint8Array;
-}
 
 /** Balances the signature's size against that of a changed block. Null for a file too large to describe. */
 export function blockSizeFor(size: number): number | null {
@@ -53,6 +47,7 @@ export function signBlock(
 
 /** Turns a new file, given front to back, into pieces. */
 export class DeltaEncoder {
+  readonly #start: number;
   readonly #size: number;
   readonly #sums: DataView;
   readonly #blocks: number;
@@ -64,7 +59,10 @@ export class DeltaEncoder {
   #expected = 0;
   #misses = 0;
 
-  constructor({ blockSize, sums }: Signature, private readonly hasher: Hasher) {
+  constructor(
+    { start, blockSize, sums }: Signature,
+    private readonly hasher: Hasher,
+  ) {
     this.#blocks = sums.length / SUM_BYTES;
     if (
       blockSize < 1 || blockSize > MAX_BLOCK_SIZE ||
@@ -72,6 +70,7 @@ export class DeltaEncoder {
     ) {
       throw new ProtocolError("a file's signature is malformed");
     }
+    this.#start = start;
     this.#size = blockSize;
     this.#sums = new DataView(sums.buffer, sums.byteOffset, sums.length);
     for (let index = this.#blocks - 1; index >= 0; index--) {
@@ -111,10 +110,9 @@ export class DeltaEncoder {
         pieces.push(bytes.subarray(literalStart, match.at));
       }
       const last = pieces.at(-1);
-      const from = match.index * size;
-      if (last && "from" in last && last.from + last.length === from) {
-        last.length += size;
-      } else pieces.push({ from, length: size });
+      const run = { from: this.#start + match.index * size, length: size };
+      if (last && "from" in last && continues(last, run)) last.length += size;
+      else pieces.push(run);
       this.#expected = match.index + 1;
       this.#misses = 0;
       literalStart = at = match.at + size;

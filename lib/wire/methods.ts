@@ -4,6 +4,7 @@ import { Boundary } from "../tree/entry.ts";
 import { CommandReply, CommandRequest } from "./command.ts";
 import { Agreement, Baseline, PULL_SCHEMAS, Watch } from "./pulling.ts";
 import {
+  BEGINNING,
   Bytes,
   Count,
   Kind,
@@ -12,6 +13,7 @@ import {
   Path,
   PathOrRoot,
   Piece,
+  Range,
   Signature,
   Text,
   Time,
@@ -253,18 +255,25 @@ const SCHEMAS = {
     args: v.object({ operations: v.array(Operation), wave: Wave }),
     reply: Applied,
   },
-  /** Starts a large file. `partial` is what an earlier try left, and `signature` describes the old file. */
+  /** Starts a large file. `hasAlike`: another file of this size is at hand, so `find` is worth a try. */
   begin: {
     args: v.object({
       transfer: Count,
       path: Path,
+      size: Count,
       delta: v.boolean(),
       inPlace,
     }),
-    reply: v.object({
-      partial: v.nullable(v.object({ size: Count, hash: Bytes })),
-      signature: v.nullable(Signature),
-    }),
+    reply: v.object({ ...BEGINNING, hasAlike: v.boolean() }),
+  },
+  /** If a file with this hash is at hand, it takes the place of the old file. */
+  find: {
+    args: v.object({ transfer: Count, hash: Bytes }),
+    reply: v.object({ isKnown: v.boolean() }),
+  },
+  sign: {
+    args: v.object({ transfer: Count, ...Range.entries }),
+    reply: v.nullable(Signature),
   },
   write: {
     args: v.object({ transfer: Count, pieces: v.array(Piece) }),

@@ -2,6 +2,7 @@
 import * as v from "valibot";
 import { Boundary } from "../tree/entry.ts";
 import {
+  BEGINNING,
   Bytes,
   Count,
   Kind,
@@ -9,6 +10,7 @@ import {
   Path,
   PathOrRoot,
   Piece,
+  Range,
   Signature,
   Text,
   Time,
@@ -126,13 +128,21 @@ export const PULL_SCHEMAS = {
       transfer: Count,
       path: Path,
       stamp: Count,
-      partial: v.nullable(v.object({ size: Count, hash: Bytes })),
-      signature: v.nullable(Signature),
+      ...BEGINNING,
     }),
     reply: v.variant("kind", [
-      v.object({ kind: v.literal("begun"), offset: Count }),
+      v.object({
+        kind: v.literal("begun"),
+        offset: Count,
+        toSign: v.nullable(Range),
+      }),
       Refusal,
     ]),
+  },
+  /** Gives the signature that `beginRead` has asked for. */
+  signed: {
+    args: v.object({ transfer: Count, signature: v.nullable(Signature) }),
+    reply: v.object({}),
   },
   /** The next pieces. The hash of the whole file comes with the last, and with every answer after it. */
   read: {

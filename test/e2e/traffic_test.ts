@@ -41,7 +41,7 @@ Deno.test("an insertion, a touch and a move send next to nothing", async () => {
   const edited = new Uint8Array(big.length + 100);
   edited.set(big.subarray(0, 5_000_000));
   edited.set(big.subarray(5_000_000), 5_000_100);
-  assert(await cost(() => writeTree(box.src, { big: edited })) < 60_000);
+  assert(await cost(() => writeTree(box.src, { big: edited })) < 15_000);
   assert(await cost(() => Deno.utimeSync(`${box.src}/big`, 5, 5)) < 10_000);
   assert(await cost(() => move("big", "folder/big")) < 20_000);
   const twice = await cost(() =>
@@ -49,6 +49,68 @@ Deno.test("an insertion, a touch and a move send next to nothing", async () => {
   );
   assert(twice < 20_000, `${twice} bytes`);
 });
+
+Deno.test("content that the destination has is not sent, whatever its name or inode", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote("dev1", { relay: true });
+  const there = dev1.path("app");
+  writeTree(box.src, { big: randomBytes(9_000_001) });
+  await watching(box, ["./src", "dev1:app"]);
+  const cost = (script: string) =>
+    traffic(dev1, async () => {
+      await box.ok(["-ec", script], { program: "sh", cwd: box.src });
+      await untilSameTree(box.src, there);
+    });
+  for (
+    const script of [
+      "mkdir d; mv big d/big; mv d e",
+      "cp e/big copy",
+      "mv copy ../kept; rm -r e",
+      "cp ../kept again",
+      "printf more >>again",
+      "truncate -s -3000 again",
+    ]
+  ) {
+    const bytes = await cost(script);
+    assert(bytes < 10_000, `${script}: ${bytes} bytes`);
+  }
+  // The ledger still names the content, but the copy has been edited.
+  await box.ok([
+    "-c",
+    `printf x | dd of=${there}/again conv=notrunc; cp again twin; touch again`,
+  ], { program: "sh", cwd: box.src });
+  await untilSameTree(box.src, there);
+});
+
+for (const mode of ["push", "pull"]) {
+  Deno.test(`${mode}: holes are not sent and stay holes, and an edit in a large file costs little`, async () => {
+    await using box = new Sandbox();
+    const dev1 = await box.remote("dev1", { relay: true });
+    const [from, to] = mode === "push"
+      ? [box.src, dev1.path("app")]
+      : [dev1.path("app"), box.src];
+    const pass = () =>
+      traffic(
+        dev1,
+        () => box.ok(["once", "--mode", mode, "./src", "dev1:app"]),
+      );
+    const write = (at: number, bytes: Uint8Array) => {
+      using file = Deno.openSync(`${from}/disk`, { write: true });
+      file.seekSync(at, Deno.SeekMode.Start);
+      file.writeSync(bytes);
+    };
+    writeTree(from, { disk: "start" });
+    write(5_000_000, randomBytes(3_000_000));
+    Deno.truncateSync(`${from}/disk`, 40_000_001);
+    assert(await pass() < 3_100_000);
+    write(6_000_000, randomBytes(100, 2));
+    assert(await pass() < 40_000);
+    write(30_000_000, randomBytes(100, 3));
+    assert(await pass() < 40_000);
+    assertSameTree(from, to, { mtimes: "none" });
+    assert(Deno.statSync(`${to}/disk`).blocks * 512 < 3_200_000);
+  });
+}
 
 Deno.test("a pass costs the same for any unchanged tree, and finds what moved while it was stopped", async () => {
   await using box = new Sandbox();

@@ -16,7 +16,11 @@ const hasher = await loadHasher();
 /** Rebuilds `next` from `old` and a delta, and counts the bytes that had to be sent. */
 function rebuild(old, next, blockSize) {
   const blocks = Math.floor(old.length / blockSize);
-  const signature = { blockSize, sums: new Uint8Array(blocks * SUM_BYTES) };
+  const signature = {
+    start: 0,
+    blockSize,
+    sums: new Uint8Array(blocks * SUM_BYTES),
+  };
   for (let n = 0; n < blocks; n++) {
     signBlock(
       signature,

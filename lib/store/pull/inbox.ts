@@ -101,12 +101,14 @@ export class SourceInbox implements Inbox {
     const transfer = new Transfer(this.home.site(this.terms.placement), {
       transfer: 0,
       path,
+      size: offer.size,
       delta: true,
       ...manner,
     });
     const hashOfStart: HashOfStart = (size) => transfer.hashOfStart(size);
     return {
       begin: () => transfer.begin(),
+      sign: (range) => transfer.sign(range),
       write: (pieces) => transfer.write(pieces),
       close: (keep) => transfer.close(keep),
       commit: async (hash) => {

@@ -6,7 +6,7 @@ import { loadHasher } from "../../tree/content_hash.ts";
 import { MAX_TRANSFERS } from "../../wire/limits.ts";
 import { CallError } from "../../wire/messages.ts";
 import type { Args, Reply } from "../../wire/methods.ts";
-import type { Piece } from "../../wire/values.ts";
+import { continues, type Piece } from "../../wire/values.ts";
 import { refusalOf } from "./offer.ts";
 
 const MAX_ANSWER_BYTES = 2 << 20;
@@ -58,8 +58,17 @@ export class Reads {
         new Slices(this.signal),
       );
       await read.encoder.begin(beginning);
-      return { kind: "begun", offset: read.encoder.at } as const;
+      return {
+        kind: "begun",
+        offset: read.encoder.at,
+        toSign: read.encoder.toSign,
+      } as const;
     }).catch(refusalOf);
+  }
+
+  signed({ transfer, signature }: Args<"signed">): Reply<"signed"> {
+    this.#reads.get(transfer)?.encoder?.use(signature);
+    return {};
   }
 
   next({ transfer, bytes }: Args<"read">): Promise<Reply<"read">> {
@@ -88,7 +97,7 @@ export class Reads {
         pieces.push(piece.slice(0, room));
         room -= piece.length;
       } else if (
-        last && "from" in last && last.from + last.length === piece.from
+        last && "from" in last && continues(last, piece)
       ) last.length += piece.length;
       else {
         pieces.push(piece);

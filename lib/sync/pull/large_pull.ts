@@ -44,6 +44,12 @@ export async function pullLargeFile(pull: LargePull): Promise<Landed> {
       });
       if (begun.kind === "failed") throw errorOf(begun);
       if (begun.offset === (beginning.partial?.size ?? 0)) {
+        if (begun.toSign) {
+          await channel.call("signed", {
+            transfer,
+            signature: await file.sign(begun.toSign),
+          });
+        }
         return await file.commit(await receive(pull, file, begun.offset));
       }
       if (wasDropped) {

@@ -1,7 +1,7 @@
 /** What a session needs in order to change the source's own folder. */
-import type { Applied, Reply, Result } from "../../wire/methods.ts";
+import type { Applied, Result } from "../../wire/methods.ts";
 import type { Agreement, KnownBaseline, Offer } from "../../wire/pulling.ts";
-import type { Piece } from "../../wire/values.ts";
+import type { Beginning, Piece, Range, Signature } from "../../wire/values.ts";
 import type { Policy } from "../decide.ts";
 import type { Agreements } from "./agreements.ts";
 import type { Conflicts } from "./conflicts.ts";
@@ -28,7 +28,8 @@ export interface Landed {
 
 /** A large file on its way here. */
 export interface IncomingFile {
-  begin(): Promise<Reply<"begin">>;
+  begin(): Promise<Beginning>;
+  sign(range: Range): Promise<Signature | null>;
   write(pieces: Piece[]): Promise<void>;
   commit(hash: Uint8Array): Promise<Landed>;
   /** What has arrived may be kept for a later try. */
