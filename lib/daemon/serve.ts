@@ -4,11 +4,7 @@ import { describeError } from "../system/errors.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { Connection, type Received } from "../wire/connection.ts";
 import { greetClient } from "../wire/handshake.ts";
-import {
-  MAX_CHANNELS,
-  MAX_QUEUED_BYTES,
-  ProtocolError,
-} from "../wire/limits.ts";
+import { MAX_CHANNELS, MAX_QUEUED_BYTES } from "../wire/limits.ts";
 import {
   CallError,
   checked,
@@ -94,6 +90,12 @@ class Client {
   ): void {
     const size = received.size + CALL_OVERHEAD_BYTES;
     const args = checked(METHODS[method].args, input);
+    if (!this.#channels.has(channel) && this.#channels.size >= MAX_CHANNELS) {
+      received.release();
+      const message =
+        `one connection carries at most ${MAX_CHANNELS} destinations and commands. Run fewer at once`;
+      return this.#send({ type: "failure", id, kind: "refused", message }, 0);
+    }
     const receiver = this.#channels.get(channel) ?? this.#openChannel(channel);
     this.#queuedBytes += size;
     this.#call(receiver, id, method, args).finally(() => {
@@ -145,9 +147,6 @@ class Client {
   }
 
   #openChannel(channel: number): Receiver {
-    if (this.#channels.size >= MAX_CHANNELS) {
-      throw new ProtocolError("too many channels");
-    }
     const receiver = new Receiver(
       this.stateFolder,
       () => this.#send({ type: "stale", channel }, 0),

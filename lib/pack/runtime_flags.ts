@@ -2,7 +2,7 @@
 const V8_FLAGS: string[] = [
   "--max-semi-space-size=4",
   "--initial-old-space-size=40",
-  "--heap-growing-percent=30",
+  "--heap-growing-percent=15",
 ];
 
 /** What `deno run` and `deno compile` are given. No file near the user's own may change how the bundle loads. */

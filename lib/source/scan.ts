@@ -10,7 +10,7 @@ import {
   type Entry,
   type Folder,
   folderOf,
-  leafOf,
+  Leaf,
   walk,
 } from "../tree/entry.ts";
 import { followLink } from "./follow.ts";
@@ -418,7 +418,7 @@ export class Scanner {
         !this.listener.admits(path, false)
       ) return null;
       this.listener.problem(path, null);
-      const after = leafOf(stat);
+      const after = new Leaf(stat);
       this.tree.put(parent, path, name, after);
       const why = boundaryOf(before) === Boundary.none ? undefined : "swapped";
       this.#tell({ path, before, after, why }, telling);

@@ -36,7 +36,7 @@ export function agree(
   if (record.kind !== "folder" && record.seal !== UNKNOWN) {
     const stat = isReachable(root.path, parentOf(path)) &&
       statOf(under(root.path, path));
-    if (!stat || sealIfAtRest(stat) !== record.seal) record.seal = UNKNOWN;
+    if (!stat || sealIfAtRest(stat) !== record.seal) record.breakSeal();
   }
   ledger.put(folderOnRecord(ledger, parentOf(path)), path, record);
   return "same";

@@ -5,9 +5,10 @@ import type { Operation, Result } from "../wire/methods.ts";
 import { inherit } from "./attributes.ts";
 import type { Batch } from "./batch.ts";
 import { displace } from "./displace.ts";
+import { NO_MODE } from "./leaf_record.ts";
 import { renameIfFree } from "./native_rename.ts";
 import { readHash } from "./read_hash.ts";
-import { type LedgerRecord, NO_MODE } from "./records.ts";
+import type { LedgerRecord } from "./records.ts";
 import { recordLanded } from "./seal.ts";
 
 /** Renames a copy as its original was renamed. It is only ever a short cut: the sender compares both paths afterwards. */
@@ -49,7 +50,7 @@ export async function move(
     const { size, mtime } = stat;
     recordLanded(
       batch,
-      { ...moved, path, size, mtime, hash },
+      { ...moved.facts, path, size, mtime, hash },
       moved.isWritten,
       mtime,
     );

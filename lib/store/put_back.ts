@@ -6,6 +6,7 @@ import type { Reply } from "../wire/methods.ts";
 import { type Batch, inBatch, type Site } from "./batch.ts";
 import type { Deletion } from "./deleted.ts";
 import { moveEntry } from "./keep.ts";
+import { LeafRecord } from "./leaf_record.ts";
 import { renameIfFree } from "./native_rename.ts";
 import { folderRecord } from "./records.ts";
 
@@ -62,7 +63,7 @@ async function restore(
       storedAt.startsWith(`${batch.site.deleted.lots.folder}/`);
     const stat = isOurs && statOf(target);
     const seal = stat ? sealOf(stat) : UNKNOWN;
-    ledger.put(parent.record, path, { ...record, seal });
+    ledger.put(parent.record, path, new LeafRecord({ ...record, seal }));
   }
   return "restored";
 }

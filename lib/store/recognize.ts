@@ -7,7 +7,8 @@ import { statOf } from "../tree/stat.ts";
 import { fileSystemKind } from "../tree/file_system.ts";
 import { CallError } from "../wire/messages.ts";
 import { readHash } from "./read_hash.ts";
-import { type FolderRecord, isSealed, type LeafRecord } from "./records.ts";
+import type { LeafRecord } from "./leaf_record.ts";
+import { type FolderRecord, isSealed } from "./records.ts";
 import type { Root } from "./root.ts";
 
 const SAMPLES = 32;

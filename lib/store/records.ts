@@ -5,25 +5,10 @@ import { nameOf, parentOf } from "../tree/paths.ts";
 import { sealOf, UNKNOWN } from "../tree/stamp.ts";
 import { PERMISSIONS, type Stat } from "../tree/stat.ts";
 import type { KnownBaseline } from "../wire/pulling.ts";
+import { LeafRecord, NO_MODE } from "./leaf_record.ts";
 
-/** The mode of a record from a version 1 ledger, which had none. It equals no real one. */
-export const NO_MODE = 0o10000;
 /** The stamp of a folder that was made or entered on the way to something of the source's. It equals no real one. */
 export const MADE_ON_THE_WAY = 1;
-
-export interface LeafRecord {
-  kind: "file" | "link";
-  /** The source's stamp, identity and mode. */
-  stamp: number;
-  identity: number;
-  mode: number;
-  /** The copy's own stamp. `UNKNOWN` when an edit could hide behind it, so that the hash has to tell. */
-  seal: number;
-  copyMode: number;
-  size: number;
-  hash: number;
-  isWritten: boolean;
-}
 
 export interface FolderRecord {
   kind: "folder";
@@ -110,7 +95,7 @@ export function recordOf(baseline: KnownBaseline): LedgerRecord {
   } = baseline;
   return kind === "folder"
     ? folderRecord({ stamp, identity, mode, seal: thereMode, boundary })
-    : {
+    : new LeafRecord({
       kind: kind === "link" ? kind : "file",
       stamp,
       identity,
@@ -120,7 +105,7 @@ export function recordOf(baseline: KnownBaseline): LedgerRecord {
       size,
       hash,
       isWritten,
-    };
+    });
 }
 
 /** What is on the disk, as `decide` takes it. */

@@ -148,7 +148,7 @@ function noteDeletion(
 
 function journalled(record: LedgerRecord | undefined): Deletion["record"] {
   if (!record || !baselineOf(record)) return null;
-  if (record.kind !== "folder") return record;
+  if (record.kind !== "folder") return record.facts;
   const { kind, stamp, identity, mode, seal, mtime, boundary } = record;
   return { kind, stamp, identity, mode, seal, mtime, boundary };
 }

@@ -2,13 +2,13 @@
 import { Boundary } from "../tree/entry.ts";
 import { childOf } from "../tree/paths.ts";
 import { UNKNOWN } from "../tree/stamp.ts";
+import { LeafRecord, NO_MODE } from "./leaf_record.ts";
 import {
   dropRecord,
   type FolderRecord,
   folderRecord,
   type LedgerRecord,
   moveRecord,
-  NO_MODE,
   putMark,
   putRecord,
   recordAt,
@@ -138,17 +138,21 @@ export function replay(
       folder = record?.kind === "folder" ? record : folderRecord();
       continue;
     } else if (code === Code.file || code === Code.link) {
-      superseded = putRecord(folder, name, {
-        kind: code === Code.file ? "file" : "link",
-        stamp: number(),
-        identity: number(),
-        seal: number(),
-        mode: sinceVersion2(NO_MODE),
-        copyMode: sinceVersion2(NO_MODE),
-        size: sinceVersion2(0),
-        hash: sinceVersion2(UNKNOWN),
-        isWritten: sinceVersion2(1) === 1,
-      });
+      superseded = putRecord(
+        folder,
+        name,
+        new LeafRecord({
+          kind: code === Code.file ? "file" : "link",
+          stamp: number(),
+          identity: number(),
+          seal: number(),
+          mode: sinceVersion2(NO_MODE),
+          copyMode: sinceVersion2(NO_MODE),
+          size: sinceVersion2(0),
+          hash: sinceVersion2(UNKNOWN),
+          isWritten: sinceVersion2(1) === 1,
+        }),
+      );
     } else if (code === Code.folder) {
       const [stamp, identity, seal, mtime] = [
         number(),

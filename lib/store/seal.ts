@@ -8,6 +8,7 @@ import { sealOf, UNKNOWN } from "../tree/stamp.ts";
 import { clockStep, PERMISSIONS, type Stat, statOf } from "../tree/stat.ts";
 import type { SentVersion } from "../wire/methods.ts";
 import type { Batch } from "./batch.ts";
+import { LeafRecord } from "./leaf_record.ts";
 
 /** Above this size, reading a saved file once more costs too much for the little that it could show. */
 const SMALL_BYTES = 1 << 20;
@@ -90,5 +91,5 @@ function record(
     hash,
     isWritten,
   };
-  batch.site.ledger.put(parent, path, leaf);
+  batch.site.ledger.put(parent, path, new LeafRecord(leaf));
 }

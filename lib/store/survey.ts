@@ -15,6 +15,7 @@ import {
 import { FolderReader, isMangled, readFolder } from "../tree/read_folder.ts";
 import { addToDigest, EMPTY_DIGEST, sealOf, UNKNOWN } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
+import { MAX_LISTED } from "../wire/limits.ts";
 import type {
   Found,
   Listing,
@@ -283,6 +284,13 @@ export class Survey {
         const isThere = !this.root.isReserved(path) &&
           isReachable(this.root.path, path);
         const names = isThere ? readFolder(under(this.root.path, path)) : [];
+        if (names.length > MAX_LISTED) {
+          await emit({
+            ...part,
+            error: `it has over ${MAX_LISTED} entries. Exclude it`,
+          });
+          continue;
+        }
         for (const name of this.#withoutLitter(path, names)) {
           const found = this.#describe(childOf(path, name), record, scope);
           if (found) part.entries.push({ name, ...found });
@@ -343,7 +351,7 @@ export class Survey {
         record?.kind === "file" && record.hash !== UNKNOWN &&
         record.hash !== hash
       ) {
-        record.seal = UNKNOWN;
+        record.breakSeal();
       }
       return { hash, seal: sealOf(stat) };
     } catch (error) {

@@ -1,3 +1,4 @@
+import { compact, highOf, lowOf, stampFrom } from "./packing.ts";
 import { childOf } from "./paths.ts";
 import {
   addToDigest,
@@ -8,15 +9,49 @@ import {
 } from "./stamp.ts";
 import { PERMISSIONS, type Stat } from "./stat.ts";
 
+/** Below this size, sending a file again is cheaper than moving it. */
+const MOVABLE_BYTES = 16 << 10;
+const IS_LINK = 0o4000;
+const DAY_MS = 86_400_000;
+
 /** A file or symlink of the source. There is one for each, so every field costs memory. */
-export interface Leaf {
-  kind: "file" | "link";
-  mode: number;
-  size: number;
-  mtime: number;
-  stamp: number;
+export class Leaf {
+  readonly size: number;
   /** Finds the entry again after a move; 0 when it is too small for that to pay. */
-  identity: number;
+  readonly identity: number;
+  private readonly high: number;
+  private readonly low: number;
+  private readonly day: number;
+  private readonly timeOfDay: number;
+
+  constructor(stat: Stat) {
+    const stamp = stampOf(stat);
+    this.size = compact(stat.size);
+    this.identity = stat.size < MOVABLE_BYTES ? 0 : identityOf(stat);
+    this.high = highOf(
+      stamp,
+      stat.mode & PERMISSIONS | (stat.kind === "link" ? IS_LINK : 0),
+    );
+    this.low = lowOf(stamp);
+    this.day = compact(Math.floor(stat.mtime / DAY_MS));
+    this.timeOfDay = stat.mtime - this.day * DAY_MS | 0;
+  }
+
+  get kind(): "file" | "link" {
+    return this.high & IS_LINK ? "link" : "file";
+  }
+
+  get mode(): number {
+    return this.high & PERMISSIONS;
+  }
+
+  get mtime(): number {
+    return this.day * DAY_MS + this.timeOfDay;
+  }
+
+  get stamp(): number {
+    return stampFrom(this.high, this.low);
+  }
 }
 
 /** How a folder's contents come to be in their place, where something else can take them away without deleting them. */
@@ -50,20 +85,6 @@ export interface Change {
    * `swapped`: a mount or a followed link now shows something else there.
    */
   why?: "excluded" | "unsure" | "unstamped" | "swapped";
-}
-
-/** Below this size, sending a file again is cheaper than moving it. */
-const MOVABLE_BYTES = 16 << 10;
-
-export function leafOf(stat: Stat): Leaf {
-  return {
-    kind: stat.kind === "link" ? "link" : "file",
-    mode: stat.mode & PERMISSIONS,
-    size: stat.size,
-    mtime: stat.mtime,
-    stamp: stampOf(stat),
-    identity: stat.size < MOVABLE_BYTES ? 0 : identityOf(stat),
-  };
 }
 
 export function folderOf(

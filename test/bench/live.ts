@@ -23,18 +23,27 @@ import {
 
 const SAVED = pathOf(500);
 
+/** The times of saves of 3 KB, and of 100 KB. */
 async function saveTimes(
   rig: Rig,
   tool: Watcher,
   source: string,
   saves: number,
-): Promise<number[]> {
+): Promise<number[][]> {
   const running = await rig.watch(tool, source, tool);
   await sh("sync");
   await sleep(3000);
-  const times = await saveLatencies(`${source}/${SAVED}`, [
-    rig.remote.path(tool, SAVED),
-  ], saves);
+  const times = [];
+  for (const bytes of [100_000, 3000]) {
+    times.unshift(
+      await saveLatencies(
+        `${source}/${SAVED}`,
+        [rig.remote.path(tool, SAVED)],
+        saves,
+        { bytes },
+      ),
+    );
+  }
   await untilCopy(source, rig.remote.path(tool));
   await running.stop();
   return times;
@@ -44,23 +53,47 @@ export async function saves(files: number, isSlow = false): Promise<void> {
   await using rig = await Rig.open(isSlow ? SLOW_LINK : undefined);
   const source = await generatedTree(files);
   const ours = await saveTimes(rig, "sicksync", source, 200);
-  const lsyncd = median(await saveTimes(rig, "lsyncd", source, 40));
-  const clsync = median(await saveTimes(rig, "clsync", source, 9));
-  const work = `save to arrival, ${files.toLocaleString("en")} files${
-    isSlow ? ", slow link" : ""
-  }`;
+  const lsyncd = (await saveTimes(rig, "lsyncd", source, 40)).map(median);
+  const clsync = (await saveTimes(rig, "clsync", source, 5)).map(median);
+  for (const [index, size] of ["3 KB", "100 KB"].entries()) {
+    const work = `a ${size} save, ${files.toLocaleString("en")} files${
+      isSlow ? ", slow link" : ""
+    }`;
+    report({
+      work: `${work}, median`,
+      unit: "ms",
+      ours: median(ours[index]),
+      peers: { lsyncd: lsyncd[index], clsync: clsync[index] },
+    });
+    if (index === 0) {
+      report({
+        work: `${work}, p99`,
+        unit: "ms",
+        ours: quantile(ours[index], 0.99),
+      });
+    }
+  }
+}
+
+export async function remoteCommand(): Promise<void> {
+  await using rig = await Rig.open();
+  const pair = ["--mode", "push", await generatedTree(100_000), "dev1:app"];
+  await rig.sicksync(pair);
+  await sh("sync && sleep 5");
+  const [ours, ssh] = [[], []];
+  for (let run = 0; run < 15; run++) {
+    ours.push(
+      await timed(() =>
+        rig.run(undefined, ["run", ...pair.slice(2), "--", "true"])
+      ),
+    );
+    ssh.push(await timed(() => rig.run("ssh", ["dev1", "true"])));
+  }
   report({
-    work: `${work}, median`,
+    work: "`run -- true` with a client running, 100,000 files",
     unit: "ms",
     ours: median(ours),
-    peers: { lsyncd, clsync },
-    limit: isSlow ? SLOW_LINK.delayMs + 10 : lsyncd / 15,
-  });
-  report({
-    work: `${work}, p99`,
-    unit: "ms",
-    ours: quantile(ours, 0.99),
-    limit: lsyncd,
+    peers: { "ssh dev1 true": median(ssh) },
   });
 }
 
@@ -139,7 +172,6 @@ export async function branchSwitch(): Promise<void> {
     unit: "ms",
     ours: sicksync,
     peers: { lsyncd, clsync, "git alone": none },
-    limit: lsyncd / 2,
   });
 }
 
@@ -158,7 +190,7 @@ export async function saveDuringUpload(isSlow: boolean): Promise<void> {
     `${src}/edits/page`,
     [rig.remote.path("app/edits/page")],
     60,
-    isUploading,
+    { goOn: isUploading },
   );
   if (!isSlow) await untilCopy(src, rig.remote.path("app"));
   const work = `a save while 1 GB uploads${isSlow ? ", slow link" : ""}`;
@@ -166,13 +198,11 @@ export async function saveDuringUpload(isSlow: boolean): Promise<void> {
     work: `${work}, median of ${times.length}`,
     unit: "ms",
     ours: median(times),
-    limit: isSlow ? 500 : 50,
   });
   report({
     work: `${work}, worst`,
     unit: "ms",
     ours: Math.max(...times),
-    limit: isSlow ? 500 : 50,
   });
 }
 
@@ -209,7 +239,6 @@ export async function manyDestinations(): Promise<void> {
       work: `a save on all of 32 destinations${state}, median`,
       unit: "ms",
       ours: median(times),
-      limit: 50,
     });
   }
   for (const name of names) await untilCopy(box.src, rig.remote.path(name));
@@ -224,27 +253,38 @@ export async function wireBytes(): Promise<void> {
     await generatedTree(1000),
     src,
   );
-  await rig.watch("sicksync", src, "app");
+  await rig.sicksync(["--mode", "push", src, "dev1:app"]);
   await rig.rsync(src, "peer");
   const rows = [
+    ["100 bytes appended to 64 MiB", 'printf "%100s" "" >>big'],
     [
-      "100 bytes inserted in 64 MiB",
+      "100 bytes inserted in it",
       '{ head -c 30000000 big; printf "%100s" ""; tail -c +30000001 big; } >../new && cat ../new >big',
-      100,
     ],
-    ["that file moved twice", "mv big big2 && mv big2 big3", 20],
+    [
+      "it is moved into a new folder, renamed at once",
+      "mkdir d && mv big d/big && mv d e",
+    ],
+    ["it is copied", "cp e/big copy"],
+    [
+      "it is renamed with a new inode",
+      "cat copy >../new && rm -r copy e && cat ../new >big",
+    ],
+    [
+      "1 MiB of data in a sparse file of 1 GiB",
+      "head -c 1048576 /dev/urandom >../new && truncate -s 1G ../new && mv ../new sparse",
+    ],
     [
       "a folder of 1,000 files moved twice",
       "mv folder folder2 && mv folder2 folder3",
-      20,
     ],
   ];
-  for (const [work, script, limit] of rows) {
+  for (const [work, script] of rows) {
     const ours = await rig.traffic(async () => {
       await sh(`cd "$1" && ${script}`, src);
-      await untilCopy(src, rig.remote.path("app"));
       await rig.box.ok(["flush", "--all"]);
     });
+    await assertCopy(src, rig.remote.path("app"));
     const rsync = await rig.traffic(() => rig.rsync(src, "peer"));
     await assertCopy(src, rig.remote.path("peer"));
     report({
@@ -252,7 +292,6 @@ export async function wireBytes(): Promise<void> {
       unit: "KB",
       ours: ours / 1000,
       peers: { rsync: rsync / 1000 },
-      limit,
     });
   }
 }

@@ -5,6 +5,7 @@ import { PROJECT_ROOT, which } from "../support/mod.ts";
 import {
   branchSwitch,
   manyDestinations,
+  remoteCommand,
   saveDuringUpload,
   saves,
   wireBytes,
@@ -36,18 +37,19 @@ const GROUPS: Record<string, (() => Promise<void>)[]> = {
   "copy-kernel-slow": [
     async () => firstCopy("the kernel tree", await kernelTree(), 1, true),
   ],
-  "same": [() => noChange(20_000, 1.5)],
-  "same-large": [() => noChange(200_000, 1)],
+  "same": [() => noChange(20_000)],
+  "same-large": [() => noChange(200_000)],
   "same-slow": [
-    () => noChange(20_000, null, true),
-    () => noChange(200_000, null, true),
+    () => noChange(20_000, true),
+    () => noChange(200_000, true),
   ],
   "switch": [branchSwitch],
+  "run": [remoteCommand],
   "wire": [wireBytes],
   "upload": [() => saveDuringUpload(false), () => saveDuringUpload(true)],
   "many": [manyDestinations],
-  "memory": [() => memoryForFiles(100_000, 150)],
-  "memory-large": [() => memoryForFiles(1_000_000, 600)],
+  "memory": [() => memoryForFiles(100_000)],
+  "memory-large": [() => memoryForFiles(1_000_000)],
   "memory-flat": [
     () => memoryForLargeFile(1024),
     () => memoryForLargeFile(4096),

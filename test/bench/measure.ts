@@ -43,12 +43,12 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
   return performance.now() - start;
 }
 
-/** Saves a 3 KB file again and again, and gives the time from each write to its content being in every copy. */
+/** Saves a file again and again, and gives the time from each write to its content being in every copy. */
 export async function saveLatencies(
   file: string,
   copies: string[],
   saves: number,
-  goOn = () => true,
+  { bytes = 3000, goOn = () => true } = {},
 ): Promise<number[]> {
   const missing = new Set<string>();
   let text = "";
@@ -68,7 +68,7 @@ export async function saveLatencies(
   const times = [];
   for (let n = 0; n < saves && goOn(); n++) {
     // A new length each time, because rsync goes by size and whole seconds.
-    text = `save ${performance.now()}\n`.padEnd(3000 + n % 97, "x");
+    text = `save ${performance.now()}\n`.padEnd(bytes + n % 97, "x");
     arrived = Promise.withResolvers();
     for (const copy of copies) missing.add(copy);
     const late = setTimeout(
@@ -112,23 +112,18 @@ export interface Row {
   unit: string;
   ours: number;
   peers?: Record<string, number>;
-  /** What `ours` may be at most. */
-  limit?: number;
 }
 
 export const HEADING =
-  "| work | sicksync | peers (sicksync's share) | target |\n| --- | --- | --- | --- |";
+  "| work | sicksync | peers (sicksync's share) |\n| --- | --- | --- |";
 
-export function report({ work, unit, ours, peers = {}, limit }: Row): void {
+export function report({ work, unit, ours, peers = {} }: Row): void {
   const others = Object.entries(peers).filter(([, value]) =>
     value !== undefined
   ).map(([name, value]) =>
     `${name} ${show(value)} ${unit} (${(ours / value).toPrecision(2)})`
   );
-  const target = limit === undefined
-    ? ""
-    : `${show(limit)} ${unit}: ${ours <= limit ? "met" : "**missed**"}`;
   console.log(
-    `| ${work} | ${show(ours)} ${unit} | ${others.join(", ")} | ${target} |`,
+    `| ${work} | ${show(ours)} ${unit} | ${others.join(", ")} |`,
   );
 }

@@ -53,13 +53,11 @@ export async function firstCopy(
     unit: "ms",
     ours,
     peers: { [`rsync ${flags}`]: rsync },
-    limit: rsync,
   });
 }
 
 export async function noChange(
   files: number,
-  share: number | null,
   isSlow = false,
 ): Promise<void> {
   await using rig = await Rig.open(isSlow || undefined);
@@ -80,7 +78,6 @@ export async function noChange(
     unit: "ms",
     ours,
     peers: { rsync },
-    limit: share ? share * rsync : undefined,
   });
   if (!isSlow) {
     const warm = [];
@@ -92,7 +89,6 @@ export async function noChange(
       unit: "ms",
       ours: median(warm.slice(1)),
       peers: { rsync },
-      limit: share * rsync,
     });
   }
   const [sent, peer] = [

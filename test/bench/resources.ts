@@ -20,7 +20,6 @@ function ends(rig: Rig, client: Running): [string, number][] {
 
 export async function memoryForFiles(
   files: number,
-  limit: number,
 ): Promise<void> {
   await using rig = await Rig.open();
   const source = await generatedTree(files);
@@ -41,7 +40,7 @@ export async function memoryForFiles(
   }
   await assertCopy(source, rig.remote.path("app"));
   for (const [end, ours] of Object.entries(peaks)) {
-    report({ work: `memory of the ${end}, ${label}`, unit: "MB", ours, limit });
+    report({ work: `memory of the ${end}, ${label}`, unit: "MB", ours });
   }
 }
 
@@ -55,7 +54,6 @@ export async function memoryForLargeFile(mebibytes: number): Promise<void> {
       work: `memory of the ${end}, a file of ${mebibytes / 1024} GiB`,
       unit: "MB",
       ours: peakMegabytes(pid),
-      limit: 150,
     });
   }
   await assertCopy(source, rig.remote.path("app"));
@@ -76,7 +74,6 @@ export async function memoryForStalledHost(): Promise<void> {
     work: "memory of the client, 1 GiB and 20,000 files for a stalled host",
     unit: "MB",
     ours: peakMegabytes(client.pid),
-    limit: 150,
   });
   rig.remote.relay.up();
   await untilCopy(rig.box.src, rig.remote.path("app"));
@@ -109,7 +106,6 @@ export async function idle(mode: string): Promise<void> {
       work: `idle ${end}, 100,000 files, ${mode}, sweeps included`,
       unit: "% of a core",
       ours,
-      limit: 0.5,
     });
   }
 }

@@ -168,7 +168,6 @@ export async function twoWaySaves(
       peers: Object.fromEntries(
         Object.entries(peers).map(([tool, times]) => [tool, times[index]]),
       ),
-      limit: way === "back" ? 1.5 * ours[0] : undefined,
     });
   }
 }

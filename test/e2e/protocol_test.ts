@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { hostname } from "node:os";
 import { zstdCompressSync } from "node:zlib";
+import { listFolders } from "../../lib/sync/listing.ts";
 import { Link } from "../../lib/transport/link.ts";
 import { Connection } from "../../lib/wire/connection.ts";
 import {
@@ -14,10 +15,12 @@ import { encodeFrame } from "../../lib/wire/frames.ts";
 import { greetClient, greetDaemon } from "../../lib/wire/handshake.ts";
 import { socketStream } from "../../lib/wire/streams.ts";
 import {
+  IS_LINUX,
   listTree,
   readFiles,
   Sandbox,
   testedBuild,
+  until,
   untilSameTree,
   writeTree,
 } from "../support/mod.ts";
@@ -242,6 +245,7 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     channel.call("begin", {
       transfer: 1,
       path: "door/secret",
+      size: 1,
       delta: true,
     }),
     /not a folder/,
@@ -250,6 +254,7 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     (await channel.call("begin", {
       transfer: 2,
       path: "peek",
+      size: 1,
       delta: true,
     })).signature,
     null,
@@ -278,6 +283,97 @@ Deno.test("no path leads out of the root, or through a symlink", async () => {
     readFiles(dev1.path("outside")),
   ], [["secret"], { secret: "secret" }]);
   await carriesOn();
+});
+
+Deno.test("past the limits on channels, transfers and unanswered calls, the daemon refuses or stops reading", async () => {
+  await using box = new Sandbox();
+  const { dev1, token, dial, carriesOn } = await daemon(box);
+  const stream = await dial();
+  let written = 0;
+  const write = (bytes) =>
+    stream.write(bytes).then(() => void (written += bytes.length));
+  const connection = new Connection({ ...stream, write });
+  await greetDaemon(connection, token);
+  const link = new Link(connection, (cause) => Promise.resolve(cause));
+  const channel = link.openChannel({});
+  await channel.call("open", OPEN);
+  await channel.call("accept", {
+    mode: 0o755,
+    coversStrays: true,
+    isFirstCopy: false,
+  });
+
+  const others = await Promise.allSettled(
+    Array.from({ length: 1030 }, () => link.openChannel({}).call("tidy", {})),
+  );
+  assert.equal(
+    others.filter(({ reason }) => /at most 1024/.test(reason.message)).length,
+    7,
+  );
+
+  const begin = (transfer) =>
+    channel.call("begin", {
+      transfer,
+      path: `big${transfer}`,
+      size: 1,
+      delta: false,
+    });
+  for (let transfer = 1; transfer <= 8; transfer++) await begin(transfer);
+  await assert.rejects(begin(9), /too many transfers/);
+
+  // While another process holds the ledger's lock, no batch is answered.
+  const ledgers = dev1.path(".sicksync/ledgers");
+  using lock = Deno.openSync(
+    `${ledgers}/${
+      listTree(ledgers).find((path) => /^guest.*lock$/.test(path))
+    }`,
+  );
+  await lock.lock(true);
+  const file = {
+    do: "file",
+    path: "f",
+    mode: 0o644,
+    mtime: 0,
+    stamp: 1,
+    identity: 0,
+    hash: 1,
+    data: new Uint8Array(1 << 20),
+  };
+  const calls = Array.from(
+    { length: 150 },
+    () => channel.call("apply", { operations: [file] }),
+  );
+  await until(() => written > 30 << 20);
+  await carriesOn();
+  assert(written < 100 << 20, `it has taken ${written} bytes`);
+  await lock.unlock();
+  await Promise.all(calls);
+  if (IS_LINUX) {
+    const status = Deno.readTextFileSync(
+      `/proc/${dev1.daemonPids()[0]}/status`,
+    );
+    assert(Number(/VmHWM:\s+(\d+)/.exec(status)[1]) < 300_000, status);
+  }
+  link.close();
+});
+
+Deno.test("a listing without end is refused at its limit", async () => {
+  let count = 0;
+  const endless = {
+    call(_method, _args, onPart) {
+      for (;;) {
+        onPart({
+          index: 0,
+          entries: Array.from({ length: 1000 }, () => ({ name: `${count++}` })),
+        });
+      }
+    },
+  };
+  await assert.rejects(
+    listFolders(endless, ["big"], {}, () => assert.fail()),
+    /more than 2000000 entries/,
+  );
+  assert.equal(count, 2_001_000);
 });
 
 /** Runs `once` against a stand-in that has taken the daemon's place in the endpoint file. */

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { LeafRecord } from "../../lib/store/leaf_record.ts";
 import { Ledger } from "../../lib/store/ledger.ts";
 import { folderRecord, recordAt } from "../../lib/store/records.ts";
 import { encodeFrame } from "../../lib/wire/frames.ts";
@@ -12,17 +13,18 @@ const OWNER = {
   coversStrays: true,
 };
 const HEADER = { format: "sicksync-ledger", version: 2, ...OWNER };
-const leaf = (stamp) => ({
-  kind: "file",
-  stamp,
-  identity: 0,
-  seal: stamp + 1,
-  mode: 0o644,
-  copyMode: 0o644,
-  size: 3,
-  hash: 4,
-  isWritten: true,
-});
+const leaf = (stamp) =>
+  new LeafRecord({
+    kind: "file",
+    stamp,
+    identity: 0,
+    seal: stamp + 1,
+    mode: 0o644,
+    copyMode: 0o644,
+    size: 3,
+    hash: 4,
+    isWritten: true,
+  });
 /** The row of `leaf(1)` after its name. */
 const LEAF = [1, 0, 2, 0o644, 0o644, 3, 4, 1];
 const open = (box) => new Ledger(box.src, new AbortController().signal);

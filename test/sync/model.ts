@@ -5,7 +5,7 @@ import { MovedOnError } from "../../lib/source/reader.ts";
 import { objection } from "../../lib/store/batch.ts";
 import { decide } from "../../lib/sync/decide.ts";
 import { shortHash } from "../../lib/tree/content_hash.ts";
-import { folderOf, leafOf } from "../../lib/tree/entry.ts";
+import { folderOf, Leaf } from "../../lib/tree/entry.ts";
 import { isWithin, nameOf, parentOf } from "../../lib/tree/paths.ts";
 import {
   addToDigest,
@@ -145,7 +145,7 @@ export class ModelSource {
     const stat = statOf(node);
     if (node.kind === "file") {
       if (before?.stamp === stampOf(stat)) return;
-      this.tree.put(parent, path, nameOf(path), leafOf(stat));
+      this.tree.put(parent, path, nameOf(path), new Leaf(stat));
       return tell(parent.children.get(nameOf(path)));
     }
     const isNew = before?.kind !== "folder";

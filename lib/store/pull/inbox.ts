@@ -10,7 +10,7 @@ import type {
   Offer,
 } from "../../sync/pull/pulling.ts";
 import { loadHasher, shortHash } from "../../tree/content_hash.ts";
-import { Boundary, folderOf, leafOf } from "../../tree/entry.ts";
+import { Boundary, folderOf, Leaf } from "../../tree/entry.ts";
 import { childOf, IGNORE_FILE, nameOf, parentOf } from "../../tree/paths.ts";
 import { sealOf, stampOf, UNKNOWN } from "../../tree/stamp.ts";
 import { statOf } from "../../tree/stat.ts";
@@ -415,7 +415,7 @@ async function agreedAt(
     };
   }
   const { size, hash, copyMode: mode } = record;
-  const leaf = stat?.kind === record.kind ? leafOf(stat) : null;
+  const leaf = stat?.kind === record.kind ? new Leaf(stat) : null;
   const isAsLanded = stat && leaf?.mode === mode &&
     await readHash(absolute, stat, batch.slices) === hash;
   const there = offer?.stamp === record.stamp ? offer.seal : UNKNOWN;

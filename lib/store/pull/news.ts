@@ -10,11 +10,11 @@ import { childOf, nameOf, parentOf, topmostIn } from "../../tree/paths.ts";
 import { stampOfText, UNKNOWN } from "../../tree/stamp.ts";
 import { clockStep } from "../../tree/stat.ts";
 import type { Args, Reply } from "../../wire/methods.ts";
+import { LeafRecord } from "../leaf_record.ts";
 import type { Ledger } from "../ledger.ts";
 import {
   baselineOf,
   type FolderRecord,
-  type LeafRecord,
   type LedgerRecord,
   recordAt,
 } from "../records.ts";
@@ -313,7 +313,11 @@ export class News {
     const isCurrent = (folder?: LedgerRecord): folder is FolderRecord =>
       folder?.kind === "folder" && folder.children.get(nameOf(path)) === record;
     if (isCurrent(parent)) {
-      this.ledger.put(parent, path, { ...record, seal: stamp });
+      this.ledger.put(
+        parent,
+        path,
+        new LeafRecord({ ...record.facts, seal: stamp }),
+      );
     }
     return "agreed";
   }
