@@ -214,6 +214,15 @@ export class Attempt {
         `${opened.root} was removed or replaced since the last sync, and is filled anew`,
       );
     }
+    if (
+      !opened.known && opened.exists && this.host.hasSynced() &&
+      this.#policy.to === "there" && !deletesStrays
+    ) {
+      tell(
+        "notice",
+        `${opened.root} has lost its ledger, as in a new container, so files there that you had deleted now stay. "sicksync once -n --mode mirror" lists what only it has`,
+      );
+    }
   }
 
   #newSession(pulling: Pulling | null): Session {

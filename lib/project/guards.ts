@@ -80,7 +80,7 @@ export function describeFirstContact(
   const subject = {
     new: `the first sync to ${root}`,
     replaced:
-      `${root} was replaced by another folder since the last sync. The first sync to this one`,
+      `${root} was replaced by another folder since the last sync, or its ledger was lost, as in a new container. The first sync to it`,
     deleting:
       `earlier syncs left alone what only ${root} has. The first sync that mirrors it`,
   }[occasion];

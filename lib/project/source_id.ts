@@ -3,7 +3,7 @@ import { keyOf } from "../store/root.ts";
 import { errorCode } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
-import { folderAddress } from "../tree/file_system.ts";
+import { Mounts } from "../tree/mounts.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Args } from "../wire/methods.ts";
 
@@ -18,7 +18,7 @@ export function describeSource(
     name: `${user ? `${user}@` : ""}${Deno.hostname()}:${path}`,
     path,
     identity: stat ? identityOf(stat) : 0,
-    address: stat && folderAddress(path, stat),
+    address: stat && new Mounts().addressOf(path),
   };
 }
 

@@ -112,6 +112,11 @@ export class Batch {
 
   /** The absolute path of something that a sender may touch. */
   absolute(path: string): string {
+    if (this.site.root.isOfSource(path)) {
+      throw new Error(
+        "a part of the source itself is mounted there. Exclude it, or unmount it",
+      );
+    }
     if (this.site.root.isReserved(path)) {
       throw new Error("sicksync keeps that name for itself. Exclude it");
     }

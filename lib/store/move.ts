@@ -18,7 +18,8 @@ export async function move(
 ): Promise<Result> {
   const { folders, site } = batch;
   if (
-    isWithin(path, from) || isWithin(from, path) || site.root.holdsState(from)
+    isWithin(path, from) || isWithin(from, path) ||
+    site.root.holdsReserved(from)
   ) return "unsure";
   const oldParent = folders.find(parentOf(from));
   const moved = oldParent && batch.recordAt(from);

@@ -10,11 +10,8 @@ import {
   TEMPORARY_PREFIX,
   under,
 } from "../tree/paths.ts";
-import {
-  type FileSystemKind,
-  fileSystemKind,
-  folderAddress,
-} from "../tree/file_system.ts";
+import { type FileSystemKind, fileSystemKind } from "../tree/file_system.ts";
+import { Mounts } from "../tree/mounts.ts";
 import { resolveLinks } from "../tree/resolve_links.ts";
 import { identityOf, stampOfText } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
@@ -33,6 +30,7 @@ export class Root {
   fileSystem: FileSystemKind = "other";
   /** Where the state folder lies in the tree, if it does. */
   readonly #state: string | null;
+  #ofSource: string[] = [];
 
   /** Refuses a root that is no folder, or lies in the state folder. `isOffLimits` adds to what is reserved. */
   constructor(
@@ -58,10 +56,18 @@ export class Root {
     }
   }
 
+  /** A mount below the root that shows part of the source, as containers often have, is only left alone. */
   refuseOverlap(source: Args<"open">["source"]): void {
+    const mounts = new Mounts();
+    const showsSource = (address: string | null): boolean =>
+      address !== null && source.address !== null &&
+      overlaps(address, source.address);
+    this.#ofSource = mounts.below(this.path).filter(({ address }) =>
+      showsSource(address)
+    ).map(({ point }) => point);
     if (
-      isSource(this.path, source) ||
-      overlaps(this.path, source.path) && isSource(source.path, source)
+      showsSource(mounts.addressOf(this.path)) ||
+      overlaps(this.path, source.path) && isSourceHere(source, mounts)
     ) {
       refuse(
         `the destination ${this.path} overlaps the source ${source.path}. Choose a folder outside it`,
@@ -100,15 +106,21 @@ export class Root {
 
   /** Whether a path is sicksync's own, and so no sender's to read or write. */
   isReserved(path: string): boolean {
-    if (this.isOffLimits(path)) return true;
+    if (this.isOffLimits(path) || this.isOfSource(path)) return true;
     if (this.#state !== null && isWithin(path, this.#state)) return true;
     return path.includes(TEMPORARY_PREFIX) &&
       path.split("/").some((name) => name.startsWith(TEMPORARY_PREFIX));
   }
 
-  /** Whether the state folder is at or below a path. */
-  holdsState(path: string): boolean {
-    return this.#state !== null && isWithin(this.#state, path);
+  isOfSource(path: string): boolean {
+    return this.#ofSource.some((top) => isWithin(path, top));
+  }
+
+  /** Whether the state folder, or a mount of the source, is at or below a path. */
+  holdsReserved(path: string): boolean {
+    return [this.#state, ...this.#ofSource].some((top) =>
+      top !== null && isWithin(top, path)
+    );
   }
 }
 
@@ -122,16 +134,19 @@ export function resolveRoot(given: string): string {
 }
 
 /**
- * Whether a folder of this machine is the source itself. Inode and birth time decide only on a disk that may be
+ * Whether the source's own path leads to it here too. Inode and birth time decide only on a disk that may be
  * shared, since machines made from one image have them in common too.
  */
-function isSource(path: string, source: Args<"open">["source"]): boolean {
+function isSourceHere(
+  { path, address, identity }: Args<"open">["source"],
+  mounts: Mounts,
+): boolean {
   const stat = statOf(path);
+  const own = mounts.addressOf(path);
   if (!stat) return false;
-  const address = folderAddress(path, stat);
-  return address !== null && source.address !== null
-    ? address === source.address
-    : path === source.path && identityOf(stat) === source.identity;
+  return own !== null && address !== null && fileSystemKind(path) !== "other"
+    ? own === address
+    : identityOf(stat) === identity;
 }
 
 function refuse(message: string): never {

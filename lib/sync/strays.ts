@@ -131,9 +131,11 @@ export class Strays {
     ) return "protected";
     const deletesStrays = policy.deletesStrays && (scope.strays || !isTop) ||
       (unconfirmed?.has(path) ?? false);
-    // Someone else's disk is not emptied for the sake of a folder that cannot go anyway.
-    if (obstacle && !found.baseline) {
-      if (!deletesStrays || !policy.deletes) {
+    // A mount is not emptied for the sake of a folder that cannot go anyway. It may even show the source's own files.
+    if (
+      obstacle && (!found.baseline || obstacle === "EBUSY" && policy.deletes)
+    ) {
+      if (!found.baseline && !deletesStrays || !policy.deletes) {
         return isTop ? "untouched" : "kept";
       }
       this.plan.errors.push({ path, cause: NOT_DELETED + adviceFor(obstacle) });

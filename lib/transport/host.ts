@@ -52,7 +52,7 @@ export function viaName(via: string[]): string {
 
 /** The short name of a remote, for messages and for the actions' environment. */
 export function hostName({ hostname, via }: Host): string {
-  return hostname ?? viaName(via ?? ["remote"]);
+  return [hostname, via && viaName(via)].filter(Boolean).join("/");
 }
 
 /** For a command that has no view to show a login's notices in. */

@@ -88,12 +88,12 @@ export function viaTransport(
         false,
       );
     }
-    if (status?.code === 0) {
+    if (status?.code === 0 || /not a TTY/.test(said())) {
       throw new DialError(
         `\`${command}\` ended without running what it was sent (${
           lastWords(said())
         })`,
-        `It must pass stdin on, as docker exec does with -i. ${trial}`,
+        `It must pass stdin on, as docker exec does with -i and no -t. ${trial}`,
         false,
       );
     }

@@ -37,20 +37,3 @@ export function freeBytes(path: string): number {
     ? Number(facts[1] * facts[4])
     : Infinity;
 }
-
-/**
- * Names a folder among all machines, clones of one disk image included, for as long as it stays mounted.
- * Null where another machine may reach the same folder under another name, or the system has no boot id.
- */
-export function folderAddress(
-  path: string,
-  { dev, ino }: { dev: number; ino: number },
-): string | null {
-  if (!libc || fileSystemKind(path) === "other") return null;
-  try {
-    const boot = Deno.readTextFileSync("/proc/sys/kernel/random/boot_id");
-    return `${boot.trim()}:${dev}:${ino}`;
-  } catch {
-    return null;
-  }
-}

@@ -114,6 +114,35 @@ testNeeding(ENGINE_NEEDS, "containers that have only busybox", async (t) => {
     },
   );
 
+  await t.step(
+    "a bind mount of the source is never written through",
+    async () => {
+      writeTree(box.path("bound"), { "src/a": "precious", top: "1" });
+      await engine.run("bound", "-v", `${box.path("bound/src")}:/data/app/src`);
+      const push = (path: string) =>
+        box.run([
+          "once",
+          "--yes",
+          "--mode",
+          "push",
+          "./bound",
+          `docker://bound${path}`,
+        ]);
+      assert.equal((await push("/data/app/src/below")).code, 3);
+      assert.match(
+        (await push("/data/app")).stderr,
+        /src is not synced: a part of the source itself is mounted/,
+      );
+      Deno.renameSync(box.path("bound/src"), box.path("bound/lib"));
+      await push("/data/app");
+      assert.deepEqual(readFiles(box.path("bound")), {
+        "lib/a": "precious",
+        top: "1",
+      });
+      assert.equal(await engine.sh("bound", "cat /data/app/lib/a"), "precious");
+    },
+  );
+
   await t.step("a container that is not there is named", async () => {
     const { code, stderr } = await box.run([
       "once",

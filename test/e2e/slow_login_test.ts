@@ -26,6 +26,16 @@ overlappingTests(["linux", "setsid"], {
       );
     },
 
+  "a link that freezes during the upload is given up": async () => {
+    await using box = new Sandbox();
+    const dev1 = await box.remote("dev1", { seeded: false, relay: true });
+    dev1.relay.after(2_000_000, "freeze");
+    assert.match(
+      (await box.run(["once", "./src", "dev1:app"])).stderr,
+      /upload to dev1 has had no answer/,
+    );
+  },
+
   "a proxy that takes 12 s is waited for, and is run once": async () => {
     await using box = new Sandbox();
     const dev1 = await box.remote();

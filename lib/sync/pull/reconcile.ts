@@ -1,5 +1,6 @@
 /** The second half of a comparison for what is pulled: `decide` for each path, and what that means for folders. */
 import { MovedOnError } from "../../source/reader.ts";
+import { adviceFor } from "../../system/file_errors.ts";
 import { Boundary, type Entry, walk } from "../../tree/entry.ts";
 import { IGNORE_FILE, nameOf, parentOf } from "../../tree/paths.ts";
 import { UNKNOWN } from "../../tree/stamp.ts";
@@ -15,6 +16,7 @@ import {
   type Side,
 } from "../decide.ts";
 import type { Finding, Plan } from "../plan.ts";
+import { NOT_DELETED } from "../retries.ts";
 import { rulesStamp, type SourceView } from "../source_view.ts";
 import type { Job, PullJob } from "../task.ts";
 import { Differences, type Node } from "./differences.ts";
@@ -317,6 +319,13 @@ class Reconciler {
   #removeFolder(node: Node, side: Side, policy: Policy, winner?: Side): Fate {
     const { plan } = this;
     const successor = node[OTHER[side]];
+    if (side === "there" && node.there?.obstacle === "EBUSY") {
+      plan.errors.push({
+        path: node.path,
+        cause: NOT_DELETED + adviceFor("EBUSY"),
+      });
+      return "left";
+    }
     if (winner && successor) return this.#displaceFolder(node, side);
     if (side === "there" && !successor && this.#hasMoved(node)) return "left";
     const lists = [plan.findings, plan.conflicts, this.#fetched, this.#dropped];

@@ -70,8 +70,10 @@ detach() {
 # A daemon for this connection alone, which takes over stdin and stdout and ends with them.
 attach() {
   {
-    SICKSYNC_CACHE=$cache "$program" remote --stdio --foreground --state "$state" 2>&1 >&3 3>&- |
-      await_ready
+    {
+      SICKSYNC_CACHE=$cache "$program" remote --stdio --foreground --state "$state" >&3 3>&-
+      echo "it ended with status $?"
+    } 2>&1 | await_ready
   } 3>&1 && exit
 }
 
@@ -130,7 +132,8 @@ inspect() {
     if [ -f "$file" ]; then say holds "$(size_of "$file")"; fi
   done
   find_nearest "$state"
-  if is_writable "$nearest" && ! allows_programs "$nearest"; then say noexec; fi
+  allows_programs "$nearest"
+  say trial $?
   for folder in "$state" "$@"; do
     locate "$folder"
     find_nearest "$path"

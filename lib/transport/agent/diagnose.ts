@@ -1,6 +1,9 @@
 import { printable } from "../../system/printable.ts";
 import { InstallError, lastWords } from "../dial_error.ts";
 
+export const NEEDS =
+  "It needs about 150 MB of memory and 30 threads: check the limits there.";
+
 /** What the bootstrap script says when it cannot install or start the executable. */
 export function diagnoseInstall(
   stage: string,
@@ -31,6 +34,21 @@ export function diagnoseInstall(
       `The daemon in ${where} is running but does not answer`,
       "If it has been stopped, resume or end it: `ps` shows it there as `remote --daemon`.",
       true,
+    );
+  }
+  if (
+    stage === "start" &&
+    /status 137|Resource temporarily unavailable|can't fork|spawn.*thread/i
+      .test(output)
+  ) {
+    return new InstallError(
+      `The daemon did not start on ${place.host}: it ${
+        /status 137/.test(output)
+          ? "was killed, as when memory runs out"
+          : "may not start its threads"
+      }`,
+      NEEDS,
+      false,
     );
   }
   if (stage === "start") {

@@ -7,8 +7,8 @@ import {
 } from "../../wire/endpoint.ts";
 import { lastWords, spokenLines } from "../dial_error.ts";
 import type { Host } from "../host.ts";
-import type { ShellOptions } from "../shell.ts";
-import { diagnoseInstall } from "./diagnose.ts";
+import { type ShellOptions, SLOW_MS } from "../shell.ts";
+import { diagnoseInstall, NEEDS } from "./diagnose.ts";
 import { platformOf } from "./platform.ts";
 import { type Answer, Session, textsOf } from "./session.ts";
 
@@ -90,13 +90,22 @@ async function awaitDaemon(
 ): Promise<Answer> {
   let sent: "nothing" | "program" | "glibc too" = "nothing";
   for (;;) {
+    const timer = setTimeout(
+      () =>
+        options.onNotice(
+          `The daemon has not started after ${
+            SLOW_MS / 1000
+          } seconds. ${NEEDS}`,
+        ),
+      SLOW_MS,
+    );
     const reply = await session.until(
       "found",
       "started",
       "attached",
       "missing",
       "broken",
-    );
+    ).finally(() => clearTimeout(timer));
     if (reply.word !== "missing" && reply.word !== "broken") return reply;
     const platform = platformOf(reply.earlier, session.host);
     const complaint = textsOf(reply.earlier, "complaint").join("\n");

@@ -43,10 +43,11 @@ lacks_room() {
 }
 
 # Succeeds if a program can be run from folder $1. Trying is the only portable way to know.
+# It exits with 2 if no file can be made there.
 allows_programs() (
   trial=$1/.sicksync-trial.$$
   set -C
-  true >"$trial" || exit
+  true >"$trial" || exit 2
   trap 'rm -f "$trial"' EXIT
   chmod 700 "$trial" && "$trial"
 ) 2>/dev/null
@@ -79,10 +80,13 @@ fault_of() {
     echo foreign
   elif [ -d "$1/bin" ]; then
     return
-  elif ! allows_programs "$nearest"; then
-    echo noexec
-  elif lacks_room "$nearest" 110000000; then
-    echo full
+  else
+    allows_programs "$nearest"
+    case $? in
+      0) if lacks_room "$nearest" 110000000; then echo full; fi ;;
+      2) echo unwritable ;;
+      *) echo noexec ;;
+    esac
   fi
 }
 

@@ -3,7 +3,7 @@ import { type Host, noticeOnStderr } from "../host.ts";
 import { diagnoseInstall } from "./diagnose.ts";
 import { platformOf } from "./platform.ts";
 import { type Reply, Session, textsOf } from "./session.ts";
-import { payloadFor, sizeOf } from "./upload.ts";
+import { payloadFor, roomFor } from "./upload.ts";
 
 /** A folder on a remote. If it does not exist, the facts are those of its nearest ancestor. */
 export interface FolderReport {
@@ -59,7 +59,7 @@ function report(replies: Reply[], session: Session): ProbeReport {
     const held = textsOf(replies, "holds").map(Number);
     platform = found.name;
     const { files = [] } = installed ? {} : payloadFor(found, session.host);
-    neededBytes = sizeOf(
+    neededBytes = installed ? 0 : roomFor(
       files.filter(({ isShared, bytes }) =>
         !(isShared && held.includes(bytes))
       ),
@@ -68,11 +68,15 @@ function report(replies: Reply[], session: Session): ProbeReport {
     if (!(error instanceof DialError)) throw error;
     problems.push(error);
   }
-  if (!agentDirectory.writable) {
+  const [trial] = textsOf(replies, "trial");
+  if (
+    !agentDirectory.writable ||
+    trial === "2" && (agentDirectory.freeBytes ?? 1) > 0
+  ) {
     problems.push(diagnoseInstall("unwritable", "no write access", session));
   } else if ((agentDirectory.freeBytes ?? Infinity) < neededBytes) {
     problems.push(diagnoseInstall("full", "", session, neededBytes));
-  } else if (textsOf(replies, "noexec").length > 0) {
+  } else if (trial !== "0" && trial !== "2") {
     problems.push(diagnoseInstall("noexec", "", session));
   }
   return {

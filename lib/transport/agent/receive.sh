@@ -83,12 +83,14 @@ receive() (
   for other in "$bin"/upload.*; do
     kill -0 "${other##*.}" 2>/dev/null || rm -rf "$other"
   done
+  # By this the client tells a slow link from a dead one.
+  while sleep 2 >/dev/null; do say alive; done 2>/dev/null &
+  trap '{ kill $! && wait; } 2>/dev/null; rm -rf "$part"' EXIT
+  trap 'exit 1' HUP INT PIPE TERM
   if await_other_upload; then
     say installed
     exit 0
   fi
-  trap 'rm -rf "$part"' EXIT
-  trap 'exit 1' HUP INT PIPE TERM
   mkdir "$part" "$part/glibc" || fail unwritable
   for codec in zstd xzcat gzip; do
     if has $codec; then say codec $codec; fi

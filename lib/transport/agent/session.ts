@@ -1,6 +1,7 @@
 import { BUILD_ID } from "../../system/build_info.ts";
 import type { ByteStream } from "../../wire/byte_stream.ts";
 import { STDIO_GREETING } from "../../wire/endpoint.ts";
+import { DialError } from "../dial_error.ts";
 import { type Host, usesSsh } from "../host.ts";
 import type { Shell, ShellOptions } from "../shell.ts";
 import { shellQuote } from "../shell_quote.ts";
@@ -13,6 +14,8 @@ import receive from "./receive.sh" with { type: "text" };
 
 /** Bounds what a remote can make us hold. */
 const MOST_REPLIES = 1000;
+/** Generous, since an upload fills the queues of a slow link. */
+const SILENCE_MS = 20_000;
 
 /** The whole script, without its comments. */
 export const SCRIPT: string = [bootstrap, places, receive].join("")
@@ -115,6 +118,33 @@ export class Session {
       const reply = { word, text: rest.join(" ") };
       if (words.includes(word)) return { ...reply, earlier };
       if (earlier.length < MOST_REPLIES) earlier.push(reply);
+    }
+  }
+
+  /** Like `until`, while the script is saying every 2 s that it is alive. */
+  async whileAlive(...words: string[]): Promise<Answer> {
+    const earlier: Reply[] = [];
+    for (;;) {
+      const silence = Promise.withResolvers<never>();
+      const timer = setTimeout(
+        () =>
+          silence.reject(
+            new DialError(
+              `The upload to ${this.host} has had no answer for ${
+                SILENCE_MS / 1000
+              } seconds`,
+              "Check the network.",
+              true,
+            ),
+          ),
+        SILENCE_MS,
+      );
+      const reply = await Promise.race([
+        this.until("alive", ...words),
+        silence.promise,
+      ]).finally(() => clearTimeout(timer));
+      earlier.push(...reply.earlier.slice(0, MOST_REPLIES - earlier.length));
+      if (reply.word !== "alive") return { ...reply, earlier };
     }
   }
 

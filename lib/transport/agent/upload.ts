@@ -14,6 +14,8 @@ import type { RemotePlatform } from "./platform.ts";
 import { type Answer, type Session, textsOf } from "./session.ts";
 
 const CHUNK_BYTES = 256 * 1024;
+/** What the runtime writes at its first start. */
+const CODE_CACHE_BYTES = 2_500_000;
 
 type OnProgress = (bytes: number, total: number) => void;
 
@@ -65,12 +67,12 @@ export async function upload(
     ].join("\n"),
   );
   const reused = textsOf(
-    (await expect(session, ["send"], sizeOf(payload.files))).earlier,
+    (await expect(session, ["send"], roomFor(payload.files))).earlier,
     "reused",
   );
   const files = payload.files.filter(({ name }) => !reused.includes(name));
-  await session.send(`room - ${sizeOf(files)}`);
-  await expect(session, ["send"], sizeOf(files));
+  await session.send(`room - ${roomFor(files)}`);
+  await expect(session, ["send"], roomFor(files));
 
   await sendFiles(
     session,
@@ -90,8 +92,8 @@ export async function upload(
   await expect(session, ["installed"]);
 }
 
-export function sizeOf(files: PayloadFile[]): number {
-  return files.reduce((sum, { bytes }) => sum + bytes, 0);
+export function roomFor(files: PayloadFile[]): number {
+  return files.reduce((sum, { bytes }) => sum + bytes, CODE_CACHE_BYTES);
 }
 
 function damaged({ host }: Session): DialError {
@@ -131,7 +133,7 @@ async function sendFiles(
         }
       }
     };
-    await Promise.all([write(), expect(session, ["took"], sizeOf(files))]);
+    await Promise.all([write(), expect(session, ["took"], roomFor(files))]);
     encoder.noteSent(data.length, performance.now() - startedAt);
     done += length;
   };
@@ -146,7 +148,7 @@ async function expect(
   words: string[],
   neededBytes?: number,
 ): Promise<Answer> {
-  const reply = await session.until("failed", ...words);
+  const reply = await session.whileAlive("failed", ...words);
   if (reply.word !== "failed") return reply;
   const { carrier } = session.shell;
   await carrier.settle();

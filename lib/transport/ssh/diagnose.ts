@@ -49,7 +49,7 @@ export function diagnoseLogin(stderr: string, facts: LoginFacts): DialError {
     const keyFault = line(/^Load key |Identity file .* not accessible/);
     const unattended = facts.canPrompt
       ? ""
-      : " There is no terminal here to ask for a password or passphrase: load the key into an agent with `ssh-add`.";
+      : " sicksync has no terminal, as in the background, to ask for a password or passphrase: load the key into an agent with `ssh-add`.";
     return new DialError(
       `${host} rejected the login (${
         keyFault ? `${keyFault}; ` : ""

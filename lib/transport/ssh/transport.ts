@@ -126,18 +126,23 @@ class Dialler {
       mayShare: this.#mayShare,
     });
     const { carrier, facts } = login;
+    let banner = "";
     const shell: Shell = {
       name: facts.host,
       carrier,
       lines: new LineReader(carrier.stream),
       forward: login.forward,
-      explainEnd: () => diagnoseLogin(carrier.stderr(), facts),
+      explainEnd: () =>
+        diagnoseLogin(carrier.stderr().replace(banner, ""), facts),
       close: login.close,
     };
     let noise = "";
     call.isBorrowed = login.borrowed;
     const onNoise = (line: string): void => progress.hear(`${noise = line}\n`);
-    if (await begin(shell, this.commands, onNoise)) return shell;
+    if (await begin(shell, this.commands, onNoise)) {
+      banner = carrier.stderr();
+      return shell;
+    }
     progress[Symbol.dispose]();
     const status = await carrier.settle();
     // ssh itself fails with 255; any other status is the remote command's.
