@@ -163,6 +163,8 @@ export class Strays {
     } else if (isInTheWay) {
       plan.findings.length = findings;
       plan.errors.push({ path, cause: describeObstacle(top, policy) });
+    } else if (fate === "kept" && found.baseline && !wasSynced(found)) {
+      this.#note(path, { do: "forget" });
     } else if (fate === "excluded" || fate === "kept" && found.baseline) {
       this.#note(path, { do: "mark", rules: this.scope.rules });
     } else if (fate === "kept" && found.mark !== null) {
@@ -194,13 +196,10 @@ export class Strays {
       if (!this.#clear(child, top)) isEmpty = false;
     }
     if (isEmpty && !node.isInTheWay) {
-      const isFolder = found.kind === "folder";
-      const isStray = !found.baseline ||
-        (found.baseline.kind === "folder") !== isFolder;
       const job = {
         do: "remove",
-        isFolder,
-        isStray,
+        isFolder: found.kind === "folder",
+        isStray: !wasSynced(found),
         top,
         rules: this.scope.rules,
       } as const;
@@ -212,6 +211,12 @@ export class Strays {
   #note(path: string, job: Job): void {
     this.plan.findings.push({ path, job, difference: null, isLast: false });
   }
+}
+
+/** A folder in the place of a synced file was not, nor the other way round. */
+function wasSynced({ baseline, kind }: Found): boolean {
+  return baseline !== null &&
+    (baseline.kind === "folder") === (kind === "folder");
 }
 
 function holds(node: Node, fate: Fate): boolean {

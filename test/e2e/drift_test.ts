@@ -198,3 +198,17 @@ testNeeding(
     assert.equal(Deno.readTextFileSync(`${copy}/fine`), "fine");
   },
 );
+
+Deno.test("a folder that was made there in place of a synced file is a stray once that file is deleted here", async () => {
+  await using box = new Sandbox();
+  writeTree(box.src, { x: "file", y: "1" });
+  const client = await watching(box, ["./src", "./copy"]);
+  Deno.removeSync(box.path("copy/x"));
+  writeTree(box.path("copy"), { "x/made": "there" });
+  Deno.removeSync(`${box.src}/x`);
+  await box.ok(["run", "./src", "./copy", "--", "true"]);
+  assert.equal(readFiles(box.path("copy"))["x/made"], "there");
+  await flush(box);
+  assertSameTree(box.src, box.path("copy"));
+  await client.waitFor("moved to the trash");
+});
