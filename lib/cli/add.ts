@@ -1,4 +1,8 @@
 import { aliasFor, isPathArgument } from "../config/alias.ts";
+import {
+  destinationSettings,
+  isRemoteArgument,
+} from "../config/destination.ts";
 import { inFolder, searchUpward } from "../config/discovery.ts";
 import { withActive, withProject } from "../config/edit_list.ts";
 import {
@@ -13,7 +17,7 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
-import { canPrompt, setUp } from "./init.ts";
+import { setUp } from "./init.ts";
 
 function report(alias: string): ExitCode {
   const { active, location } = listedAs(alias, readProjectList());
@@ -32,9 +36,9 @@ function nearestFolder(cwd: string): string {
 export const add = defineCommand({
   summary: "Register a project in the global list",
   details: [
-    "The project is the one in FOLDER, or the one found from here upward. Adding it again renames it, or switches it on or off for --all.",
+    "The project is the one in FOLDER, or the one found from here upward. Adding it again renames it, or switches it on or off for --all. Where there is none, it makes one as init does.",
   ],
-  usage: ["[FOLDER]", "ALIAS [FOLDER]"],
+  usage: ["[FOLDER]", "ALIAS [FOLDER]", "[ALIAS] HOST:PATH"],
   operands: { max: 2 },
   completes: "projects",
   flags: {
@@ -45,8 +49,19 @@ export const add = defineCommand({
   examples: ["sicksync add ~/code/web", "sicksync add web --inactive"],
   async run(flags, operands) {
     const cwd = currentFolder();
-    const paths = operands.filter(isPathArgument);
+    const destinations = operands.filter(isRemoteArgument).map(
+      destinationSettings,
+    );
+    const paths = operands.filter((operand) =>
+      isPathArgument(operand) && !isRemoteArgument(operand)
+    );
     const names = operands.filter((operand) => !isPathArgument(operand));
+    if (destinations.length > 0 && flags.inactive) {
+      throw new UserError(
+        "--inactive does not go with a destination",
+        "Make the project first, and then switch it off.",
+      );
+    }
     if (flags.active && flags.inactive) {
       throw new UserError("--active and --inactive conflict", "Give one.");
     }
@@ -76,13 +91,14 @@ export const add = defineCommand({
     const folder = paths[0] ? resolveLocal(cwd, paths[0]) : nearestFolder(cwd);
     // As `add-project` of sicksync 2 did.
     if (
-      !paths[0] && active !== false && !projectFileIn(folder) && canPrompt()
+      destinations.length > 0 ||
+      !paths[0] && active !== false && !projectFileIn(folder)
     ) {
       const alias = names[0] ?? aliasFor(folder);
       return await setUp(folder, {
         mode: "push",
         alias,
-        destinations: [],
+        destinations,
         excludes: [],
         delete: true,
       });

@@ -1,7 +1,9 @@
+import { destinationSettings } from "../config/destination.ts";
 import { searchUpward } from "../config/discovery.ts";
 import { readDocumentText } from "../config/document_text.ts";
 import { openList, setValue } from "../config/edit_list.ts";
 import {
+  type JsonDocument,
   parseJsonDocument,
   readJsonDocument,
 } from "../config/json_document.ts";
@@ -16,7 +18,11 @@ import {
 import { type Key, Place } from "../config/place.ts";
 import { readProject } from "../config/project_file.ts";
 import { requireProjectFile } from "../config/project_folder.ts";
-import { listedAs, readProjectList } from "../config/project_list.ts";
+import {
+  listedAs,
+  readOlderList,
+  readProjectList,
+} from "../config/project_list.ts";
 import { NO_OVERRIDES, type ProjectRef } from "../config/project_ref.ts";
 import { saveText, whileLocked } from "../config/save.ts";
 import { Exit, UserError } from "../system/errors.ts";
@@ -77,6 +83,23 @@ function parseAssignment(assignment: string): { keys: Key[]; value: unknown } {
   }
 }
 
+/** A destination that is written as a string becomes an object when one of its keys is set. */
+function withObjectAt(
+  document: JsonDocument,
+  path: Key[],
+  keys: Key[],
+): JsonDocument {
+  const place = new Place(document, [...path, ...keys.slice(0, 2)]);
+  const { text } = place;
+  return keys[0] === "destinations" && keys.length > 2 && text
+    ? setValue(
+      document,
+      place.path,
+      place.blame(() => destinationSettings(text)),
+    )
+    : document;
+}
+
 /** Saves the changes only if the project still reads well with all of them. */
 function set(
   { file, path }: Subject,
@@ -91,7 +114,7 @@ function set(
   }
   const draft = assignments.map(parseAssignment).reduce(
     (document, { keys, value }) =>
-      setValue(document, [...path, ...keys], value),
+      setValue(withObjectAt(document, path, keys), [...path, ...keys], value),
     readJsonDocument(file),
   );
   try {
@@ -118,7 +141,9 @@ async function edit({ file, project }: Subject, editor: string): Promise<void> {
     );
   }
   if (project) await loadProject(project);
-  else for (const { problem } of readProjectList()) if (problem) throw problem;
+  else {for (const { problem } of [readOlderList(), ...readProjectList()]) {
+      if (problem) throw problem;
+    }}
 }
 
 function print({ file }: Subject): void {
@@ -162,7 +187,9 @@ export const config = defineCommand({
       if (editor) await edit(subject, editor);
       else print(subject);
     } else if (!project) {
-      throw new UserError(
+      // A list that cannot be read may be why none was found.
+      readProjectList();
+      throw readOlderList().problem ?? new UserError(
         "--set and --json need a project",
         "Name its alias. The list is for add, remove and list --json.",
       );

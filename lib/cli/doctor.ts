@@ -1,5 +1,6 @@
 import { inspectProject, selectProjects } from "../config/load.ts";
 import { onlyPulls, type ProjectConfig } from "../config/project_config.ts";
+import { readOlderList } from "../config/project_list.ts";
 import type { ProjectRef } from "../config/project_ref.ts";
 import {
   describeError,
@@ -98,7 +99,8 @@ async function checkProject(ref: ProjectRef, checkup: Checkup): Promise<void> {
   const { findings, bytes } = await checkSource(config);
   checkup.show(title, [
     { level: "ok", text: "the configuration is valid" },
-    ...[...config.notices, ...advice]
+    ...config.notices.map((text): Finding => ({ level: "warning", text })),
+    ...advice
       .map((text): Finding => ({ level: "note", text })),
     ...findings,
   ]);
@@ -128,6 +130,13 @@ export const doctor = defineCommand({
       overrides: overridesOf(flags),
     });
     checkup.show("This machine", checkLocalFolder(stateFolder()));
+    const { problem } = readOlderList();
+    if (problem) {
+      checkup.show("The projects of sicksync 2", [{
+        level: "warning",
+        text: describeError(problem),
+      }]);
+    }
     for (const ref of projects) await checkProject(ref, checkup);
     stdout.line(
       checkup.problems > 0

@@ -2,23 +2,30 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { aliasFor } from "../config/alias.ts";
-import { checkNewFolder, createProject } from "../config/create_project.ts";
+import {
+  addDestinations,
+  checkNewFolder,
+  createProject,
+} from "../config/create_project.ts";
 import { destinationSettings } from "../config/destination.ts";
 import {
   CONFIG_NAME,
   currentFolder,
   exists,
+  isHome,
   shortenHome,
 } from "../config/locations.ts";
 import { MODES } from "../config/project_config.ts";
 import type { DestinationSettings } from "../config/schema.ts";
 import type { NewProject } from "../config/templates.ts";
 import { defineCommand, type FlagValues } from "./command.ts";
+import { VIEW_FLAGS } from "./run_flags.ts";
 
 const FLAGS = {
   alias: { value: "NAME", help: "Its alias; by default the folder's name" },
   host: { short: "h", value: "HOST", help: "A host to sync to, with --path" },
-  path: { short: "pr", value: "PATH", help: "The folder on that host" },
+  path: { short: "p", value: "PATH", help: "The folder on that host" },
+  root: { short: "r", value: "PATH", help: "The same as --path" },
   user: { short: "u", value: "USER", help: "The user on each host" },
   port: { value: "PORT", help: "The port of sshd on each host" },
   "identity-file": { short: "i", value: "FILE", help: "The key for each host" },
@@ -32,7 +39,9 @@ const FLAGS = {
     choices: MODES,
     help: "Default: push, which leaves alone what is made there",
   },
+  pull: VIEW_FLAGS.pull,
   "no-delete": { short: "D", help: "Never delete at the destinations" },
+  add: { help: "Add a folder on a host that the project has already" },
 } as const;
 
 /** The destinations of the operands and of dirsync's flags, with the login flags applied. */
@@ -40,7 +49,8 @@ function destinationsOf(
   flags: FlagValues<typeof FLAGS>,
   operands: string[],
 ): DestinationSettings[] {
-  const { host, path, user, port, "identity-file": identityFile } = flags;
+  const { host, path = flags.root, user, port, "identity-file": identityFile } =
+    flags;
   const given = operands.map(destinationSettings);
   if (host !== undefined && path !== undefined) {
     given.push({ hostname: host, destinationLocation: path });
@@ -104,10 +114,37 @@ export async function setUp(
   return Exit.ok;
 }
 
+/** `--mode` and `--pull` are then those of the new destinations. */
+function extend(
+  folder: string,
+  added: DestinationSettings[],
+  flags: FlagValues<typeof FLAGS>,
+): ExitCode {
+  const { mode, pull } = flags;
+  if (
+    flags.alias !== undefined || flags.exclude.length > 0 || flags["no-delete"]
+  ) {
+    throw new UserError(
+      `${folder}/${CONFIG_NAME} exists already, so --alias, --exclude and -D do not apply`,
+      'Change those with "sicksync config".',
+    );
+  }
+  const { alias, destinations } = addDestinations(
+    folder,
+    added.map((each) => ({ ...each, mode, ...pull.length > 0 && { pull } })),
+    flags.add,
+  );
+  stdout.line(printable(`Changed ${shortenHome(`${folder}/${CONFIG_NAME}`)}`));
+  for (const { target } of destinations) {
+    stdout.line(printable(`  ${alias} -> ${target}`));
+  }
+  return Exit.ok;
+}
+
 export const init = defineCommand({
   summary: "Make this folder a project, and register it",
   details: [
-    `Writes a commented ${CONFIG_NAME}. With no destination it asks. Nothing is synced yet.`,
+    `Writes a commented ${CONFIG_NAME}. With no destination it asks. In a project it adds the destinations. Nothing is synced yet.`,
   ],
   usage: ["[DESTINATION...]"],
   completes: "paths",
@@ -118,9 +155,17 @@ export const init = defineCommand({
   ],
   run(flags, operands) {
     const folder = currentFolder();
+    const destinations = destinationsOf(flags, operands);
+    if (
+      destinations.length > 0 && !isHome(folder) &&
+      exists(`${folder}/${CONFIG_NAME}`)
+    ) {
+      return extend(folder, destinations, flags);
+    }
     return setUp(folder, {
       alias: flags.alias ?? aliasFor(folder),
-      destinations: destinationsOf(flags, operands),
+      destinations,
+      pull: flags.pull,
       mode: flags.mode ?? "push",
       excludes: flags.exclude,
       delete: !flags["no-delete"],

@@ -3,12 +3,14 @@ import { shortenHome } from "../config/locations.ts";
 import {
   listedAs,
   type ListedProject,
+  readOlderList,
   readProjectList,
 } from "../config/project_list.ts";
 import { describeError, Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
+import { complain } from "./controlling.ts";
 import { jsonText } from "./json_text.ts";
 
 interface Row extends Pick<ListedProject, "alias" | "active" | "location"> {
@@ -58,6 +60,8 @@ export const list = defineCommand({
     ];
     if (json) stdout.line(jsonText({ projects }));
     else for (const line of lines) stdout.line(printable(line));
+    const { problem } = readOlderList();
+    if (problem) complain(describeError(problem));
     return Exit.ok;
   },
 });

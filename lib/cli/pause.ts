@@ -65,7 +65,7 @@ export const resume = defineCommand({
   flags: {
     ...CONTROL_FLAGS,
     ...ON_FLAG,
-    yes: { help: "Agree to what is held" },
+    yes: { short: "y", help: "Agree to what is held" },
     "send-withheld": SYNC_FLAGS["send-withheld"],
   },
   examples: ["sicksync resume web"],

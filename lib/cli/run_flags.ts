@@ -66,6 +66,7 @@ export const WRITE_FLAGS = {
 /** What takes part in a comparison of source and destination. */
 export const SCOPE_FLAGS = {
   ...VIEW_FLAGS,
+  delete: { help: "The same as --mode mirror" },
   "no-delete": {
     short: "D",
     help: "Leave alone what only the destination has",
@@ -88,7 +89,7 @@ export const SYNC_FLAGS = {
   ...ALL_FLAG,
   ...SCOPE_FLAGS,
   ...WRITE_FLAGS,
-  yes: { help: "Accept a first sync that deletes or overwrites" },
+  yes: { short: "y", help: "Accept a first sync that deletes or overwrites" },
   "send-withheld": { help: "Sync the files that a destination has un-ignored" },
   "dry-run": { short: "n", help: "List what would change, and exit" },
   monitor: {
@@ -112,7 +113,25 @@ export type RunFlags = Partial<
 
 /** What these flags change in a project. Throws UserError. */
 export function overridesOf(flags: RunFlags): Overrides {
-  const { mode, times, owner, conflicts, on, "ignore-gitignore": git } = flags;
+  if (
+    flags.delete &&
+    (flags["no-delete"] || (flags.mode ?? "mirror") !== "mirror")
+  ) {
+    throw new UserError(
+      `--delete means --mode mirror, which does not go with ${
+        flags["no-delete"] ? "--no-delete" : `--mode ${flags.mode}`
+      }`,
+      "Leave one of them out.",
+    );
+  }
+  const {
+    mode = flags.delete ? "mirror" : undefined,
+    times,
+    owner,
+    conflicts,
+    on,
+    "ignore-gitignore": git,
+  } = flags;
   if (owner !== undefined && !OWNER.test(owner)) {
     throw new UserError(
       `--owner cannot be "${owner}"`,

@@ -6,6 +6,7 @@ import type { Command } from "./command.ts";
 import { firstWords, subcommandsOf } from "./command_table.ts";
 import { COMMANDS } from "./commands.ts";
 import { tokenize, UnknownFlag } from "./parse_arguments.ts";
+import { rsyncAdvice } from "./rsync_flags.ts";
 
 export function unknownSubcommand(group: string, word?: string): UserError {
   const known = subcommandsOf(COMMANDS, group);
@@ -23,6 +24,8 @@ async function cureForFlag(
   name: string | null,
   command: Command,
 ): Promise<string> {
+  const advice = "exclude" in command.flags && rsyncAdvice(written);
+  if (advice) return advice;
   const flags = [...Object.keys(command.flags), "help", "version"];
   const meant = didYouMean(written, flags.map((flag) => `--${flag}`));
   if (meant && written.length > 2 && !meant.includes(`"${written}"`)) {

@@ -21,8 +21,8 @@ function show(kept: Kept[], verbose: boolean): void {
     stdout.line(printable(target));
     for (const { id, path, size, trashedAt, storedAt } of items) {
       const figures = [formatTime(trashedAt), formatBytes(size).padStart(6)];
-      stdout.line(printable(`  ${[...figures, id, path].join("  ")}`));
-      if (verbose) stdout.line(printable(`    kept as ${storedAt}`));
+      stdout.line(printable(`  ${[...figures, path].join("  ")}`));
+      if (verbose) stdout.line(printable(`    id ${id}, kept as ${storedAt}`));
     }
   }
 }
@@ -31,7 +31,7 @@ export const trashList = defineCommand({
   summary: "List the files that destinations have kept",
   details: [
     "Before sicksync deletes or overwrites a file that it did not write, it moves the file to a trash on that machine. " +
-    "Each line has the time, size, id and path of one kept version.",
+    "Each line has the time, size and path of one kept version.",
     "What it deletes of its own copies is kept apart, for a day and up to 1 GiB. --deleted lists that.",
   ],
   usage: PROJECT_USAGE,
@@ -39,7 +39,10 @@ export const trashList = defineCommand({
   flags: {
     all: { short: "ag", help: "Every active project" },
     ...TRASH_FLAGS,
-    verbose: { short: "v", help: "Show where each file is kept" },
+    verbose: {
+      short: "v",
+      help: "Show each version's id, and where it is kept",
+    },
     json: { help: "Print a line of JSON for each file" },
   },
   examples: ["sicksync trash list web"],

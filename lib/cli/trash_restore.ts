@@ -103,7 +103,9 @@ async function restore(
     return Exit.ok;
   } catch (error) {
     stderr.line(
-      printable(`Cannot restore ${path}: ${describeFileError(error)}`),
+      printable(
+        `sicksync: Cannot restore ${path}: ${describeFileError(error)}`,
+      ),
     );
     return Exit.unsynced;
   }
@@ -119,7 +121,7 @@ export const trashRestore = defineCommand({
   operands: { min: 1 },
   completes: "projects",
   flags: {
-    id: { value: "ID", help: 'The version, as "trash list" shows it' },
+    id: { value: "ID", help: 'The version, by its time or id in "trash list"' },
     ...TRASH_FLAGS,
     overwrite: { help: "Replace a file that has the name" },
     to: { value: "PATH", help: "Put it here, not in the source" },
@@ -157,7 +159,9 @@ export const trashRestore = defineCommand({
         );
       }
       const { path, files } = choose(
-        kept.filter(({ id }) => flags.id === undefined || id === flags.id),
+        kept.filter(({ id, trashedAt }) =>
+          [undefined, id, formatTime(trashedAt)].includes(flags.id)
+        ),
         typed,
         config.source,
         flags.deleted,

@@ -81,9 +81,13 @@ export class View {
         terminalSize().columns >= 60
       ? paint("faint", formatTime(Date.now()).slice(-8)) + " "
       : "";
+    // An error of the whole command reads as it does from any other command.
+    const isOwn = event.type === "error" && !event.target &&
+      !this.#options.labelled;
+    const text = isOwn ? printable(`sicksync: ${event.message}`) : line.text;
     this.#print(
       line.diagnostic ? stderr : stdout,
-      clock + this.#label(alias) + paint(line.tone, line.text),
+      clock + this.#label(alias) + paint(line.tone, text),
     );
   }
 

@@ -2,9 +2,15 @@ import { basename, dirname, join, relative, resolve } from "node:path";
 import { aliasFor, isPathArgument } from "../config/alias.ts";
 import { searchUpward } from "../config/discovery.ts";
 import { loadProject, selectProjects } from "../config/load.ts";
-import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
+import {
+  currentFolder,
+  exists,
+  realPath,
+  resolveLocal,
+} from "../config/locations.ts";
 import { modeOf, type ProjectConfig } from "../config/project_config.ts";
 import { projectFileIn } from "../config/project_folder.ts";
+import { listOrNothing } from "../config/project_list.ts";
 import type { Overrides } from "../config/project_ref.ts";
 import { type Trace, tracePath } from "../config/trace_path.ts";
 import type { Pattern } from "../filter/filter.ts";
@@ -107,7 +113,7 @@ export const why = defineCommand({
   details: [
     "The path need not exist; end it in / to ask about a folder. Outside any project, this folder counts as the source.",
   ],
-  usage: ["PATH..."],
+  usage: ["[ALIAS] PATH..."],
   operands: { min: 1 },
   completes: "paths",
   flags: {
@@ -121,7 +127,14 @@ export const why = defineCommand({
     json: { help: "Print a line of JSON for each path" },
   },
   examples: ["sicksync why dist/app.js"],
-  async run(flags, operands) {
+  async run(flags, given) {
+    // As in `why web app`, where web is an alias and no path here.
+    const isAlias = flags.project === undefined && given.length > 1 &&
+      !exists(resolve(currentFolder(), given[0])) &&
+      listOrNothing().some(({ alias }) => alias === given[0]);
+    const [named, operands] = isAlias
+      ? [given[0], given.slice(1)]
+      : [flags.project, given];
     const overrides = overridesOf(flags);
     const warned = new Set<string>();
     const warn = (message: string): void => {
@@ -129,8 +142,8 @@ export const why = defineCommand({
       warned.add(message);
     };
     for (const typed of operands) {
-      const config = await projectFor(typed, flags.project, overrides);
-      const path = locate(typed, config.source, flags.project !== undefined);
+      const config = await projectFor(typed, named, overrides);
+      const path = locate(typed, config.source, named !== undefined);
       const trace = await tracePath(config, path, typed.endsWith("/"), warn);
       const withheld = topmostIn(new Set(withheldIn(config).paths), path);
       if (trace.synced && withheld !== undefined) {

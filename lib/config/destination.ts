@@ -150,6 +150,20 @@ export function destinationSettings(argument: string): DestinationSettings {
   };
 }
 
+/** The string that stands for these settings, if one does. */
+export function shortForm(
+  settings: DestinationSettings,
+): string | DestinationSettings {
+  const { hostname, username, destinationLocation: path, ...rest } = settings;
+  const text = hostname === undefined
+    ? path
+    : `${username === undefined ? "" : `${username}@`}${hostname}:${path}`;
+  const isPlain = Object.values(rest).every((value) => value === undefined) &&
+    isPathArgument(text) &&
+    (hostname === undefined || /^[\w.@-]+:(?!\/\/)[^:]+$/.test(text));
+  return isPlain ? text : settings;
+}
+
 /**
  * Adds a destination to a project's list under a target of its own: hosts that differ only in
  * their port or options, as containers and tunnels do, would otherwise look the same.

@@ -13,6 +13,8 @@ import {
   listedAs,
   listedAt,
   type ListedProject,
+  listOrNothing,
+  readOlderList,
   readProjectList,
 } from "./project_list.ts";
 import type { ProjectRef } from "./project_ref.ts";
@@ -25,16 +27,6 @@ function fromList(entry: ListedProject): Found {
   return inline || location === null
     ? { alias, origin: { kind: "list" } }
     : { alias, origin: { kind: "folder", folder: location } };
-}
-
-/** A project that has its own file does not need the list, so a broken list does not stop it. */
-function listOrNothing(): ListedProject[] {
-  try {
-    return readProjectList();
-  } catch (error) {
-    if (error instanceof UserError) return [];
-    throw error;
-  }
 }
 
 /** The project whose file is in this folder, under the alias that the list has for it. */
@@ -74,11 +66,10 @@ export function searchUpward(start: string): Found[] {
 
 /** The project of an alias: from the list, or else the one found from `cwd`. Throws UnknownAlias. */
 export function byAlias(alias: string, cwd: string): Found {
-  const list = readProjectList();
-  const nearby = list.some((entry) => entry.alias === alias)
+  const nearby = listOrNothing().some((entry) => entry.alias === alias)
     ? undefined
     : searchUpward(cwd).find((found) => found.alias === alias);
-  return nearby ?? fromList(listedAs(alias, list));
+  return nearby ?? fromList(listedAs(alias, readProjectList()));
 }
 
 /** Every active project. Throws a UserError with a hint on how to start if there is none. */
@@ -86,6 +77,8 @@ export function allActive(): Found[] {
   const list = readProjectList();
   const active = list.filter((entry) => entry.active).map(fromList);
   if (active.length > 0) return active;
+  const { problem } = readOlderList();
+  if (problem) throw problem;
   throw list.length > 0
     ? new UserError(
       "No project in the list is active",

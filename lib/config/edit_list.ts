@@ -13,8 +13,8 @@ import { type Key, Place } from "./place.ts";
 import { projectFileIn } from "./project_folder.ts";
 import {
   type ListedProject,
+  listOrNothing,
   projectsIn,
-  readProjectList,
 } from "./project_list.ts";
 import { EMPTY_LIST } from "./templates.ts";
 
@@ -45,7 +45,7 @@ export function checkAlias(alias: string, folder: string): void {
   if (!ALIAS.test(alias)) {
     throw new UserError(`"${alias}" cannot be an alias`, `Use ${ALIAS_RULE}.`);
   }
-  const holder = readProjectList().find((entry) => entry.alias === alias);
+  const holder = listOrNothing().find((entry) => entry.alias === alias);
   if (!holder?.location) return;
   const isHere = realPath(holder.location) === realPath(folder);
   const givesWay = holder.inline

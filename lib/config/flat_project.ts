@@ -1,8 +1,9 @@
 // The format of sicksync 1 (a whole file) and sicksync 2 (an entry of "projects"): one host a project.
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import * as v from "valibot";
+import { readRuleFile } from "../filter/rule_lines.ts";
 import { anchorDot } from "./excludes.ts";
-import { exists } from "./locations.ts";
+import { exists, resolveLocal } from "./locations.ts";
 import { explainObsoleteKeys } from "./obsolete_keys.ts";
 import { Place } from "./place.ts";
 import type { InspectedProject } from "./project_config.ts";
@@ -11,6 +12,7 @@ import {
   HEADER_ENTRIES,
   LOGIN_ENTRIES,
   OBSOLETE_ENTRIES,
+  OlderVersion,
   SHARED_ENTRIES,
   Switch,
   Text,
@@ -25,6 +27,7 @@ const FlatProject = v.object({
   ...SHARED_ENTRIES,
   ...LOGIN_ENTRIES,
   ...OBSOLETE_ENTRIES,
+  version: OlderVersion,
   project: v.optional(Text),
   hostname: Text,
   destinationLocation: Text,
@@ -46,7 +49,20 @@ export function isFlatProject(place: Place): boolean {
 /** Reads a flat project. Throws UserError. */
 export function readFlatProject(place: Place, alias: string): InspectedProject {
   const settings = validate(place, FlatProject);
-  const config = projectAt(place, alias, { ...settings, excludes: [] });
+  const config = projectAt(place, alias, {
+    ...settings,
+    excludes: [],
+    excludesFile: [],
+  });
+  // Its wizard named these for every project, whether or not they existed.
+  for (const name of [settings.excludesFile ?? []].flat().filter(Boolean)) {
+    const files = [config.source, dirname(place.document.file)].map((base) =>
+      place.blame(() => resolveLocal(base, name))
+    );
+    const file = files.find(exists) ?? files[0];
+    config.readFrom.push(file);
+    config.rules.excludes.push(...readRuleFile(file) ?? []);
+  }
   const username = settings.username || settings.userName || undefined;
   config.destinations.push(destinationAt(place, { ...settings, username }));
   if (settings.disableDeletion) config.delete = false;
@@ -61,7 +77,8 @@ export function readFlatProject(place: Place, alias: string): InspectedProject {
 
   config.notices.push(...unknownKeys(place, FlatProject));
   const hasGitignore = exists(join(config.source, ".gitignore"));
-  if (hasGitignore && settings.ignoreGitignore === undefined) {
+  const isNamed = config.readFrom.includes(join(config.source, ".gitignore"));
+  if (hasGitignore && !isNamed && settings.ignoreGitignore === undefined) {
     config.notices.push(place.say(
       'unlike sicksync 1 and 2, this one skips what .gitignore names. Set "ignoreGitignore" to false to sync it, or to true to end this notice.',
     ));

@@ -8,7 +8,7 @@ import {
 } from "./destination.ts";
 import { chooseTargets } from "./choose_targets.ts";
 import { checkedExclude } from "./excludes.ts";
-import { currentFolder, resolveLocal } from "./locations.ts";
+import { currentFolder, exists, resolveLocal } from "./locations.ts";
 import {
   defaultProject,
   type InspectedProject,
@@ -24,6 +24,7 @@ import {
   type Selection,
 } from "./project_ref.ts";
 import { applyPullSettings, checkConflictsKey } from "./pull_settings.ts";
+import { slipsIn } from "./slips.ts";
 
 export interface SelectOptions {
   /** `--all`. */
@@ -33,13 +34,32 @@ export interface SelectOptions {
 }
 
 /** Throws for a line that has paths in it but is neither `FOLDER` nor `SRC DEST...`. */
-function checkPaths(operands: string[]): void {
-  const bare = operands.find((operand) => !isPathArgument(operand));
-  if (bare !== undefined) {
-    throw new UserError(
-      `"${bare}" counts as an alias, but stands among paths`,
-      `Write ./${bare} if it is a folder.`,
-    );
+async function checkPaths(operands: string[], cwd: string): Promise<void> {
+  const isPull = isRemoteArgument(operands[0]);
+  for (const [index, word] of operands.entries()) {
+    if (isPathArgument(word)) continue;
+    const { listOrNothing } = await import("./project_list.ts");
+    if (listOrNothing().some(({ alias }) => alias === word)) {
+      throw new UserError(
+        `"${word}" is a project's alias, but stands among paths`,
+        `Write ./${word} if it is a folder.`,
+      );
+    }
+    // Only the source may do without a slash: a bare destination is as likely a host as a folder.
+    if (isPull ? index === 1 : index === 0 && exists(resolveLocal(cwd, word))) {
+      continue;
+    }
+    throw index === 0
+      ? new UserError(
+        `"${word}" is no folder here, and no project's alias`,
+        "Check the name of the source.",
+      )
+      : new UserError(
+        `"${word}" names no folder to sync to`,
+        `For a host, add :path, as in ${word}:work/project.${
+          word.includes("@") ? "" : ` For a local folder, write ./${word}.`
+        }`,
+      );
   }
   if (
     isRemoteArgument(operands[0]) &&
@@ -83,11 +103,13 @@ export async function selectProjects(
   if (all && operands.length > 0) {
     throw new UserError(
       `--all does not go with "${operands[0]}"`,
-      "Leave one of them out.",
+      operands.length > 1
+        ? "Leave it out. -a is short for --all here, and what rsync's -a does needs no flag."
+        : "Leave one of them out.",
     );
   }
   const hasPaths = operands.some(isPathArgument);
-  if (hasPaths) checkPaths(operands);
+  if (hasPaths) await checkPaths(operands, cwd);
   if (hasPaths && operands.length > 1) {
     const isPull = isRemoteArgument(operands[0]);
     const [local, ...destinations] = isPull ? operands.toReversed() : operands;
@@ -160,6 +182,7 @@ export async function inspectProject(
     );
   }
   applyPullSettings(config);
+  config.notices.push(...slipsIn(config));
   return { config, advice };
 }
 

@@ -7,7 +7,7 @@ import { isFlatProject } from "./flat_project.ts";
 import { type JsonDocument, readJsonDocument } from "./json_document.ts";
 import { isHome, listFile, olderListFile, realPath } from "./locations.ts";
 import { Place } from "./place.ts";
-import { ListEntry, listOf } from "./schema.ts";
+import { ListEntry, listOf, OlderVersion } from "./schema.ts";
 import { pathAt } from "./settings.ts";
 import { validate } from "./validate.ts";
 
@@ -26,7 +26,10 @@ export interface ListedProject {
 
 const AnyList = listOf(v.unknown());
 /** A file of sicksync 1 or 2 has keys of its own beside the list. */
-const OlderList = v.object(AnyList.entries, "an object in { }");
+const OlderList = v.object(
+  { ...AnyList.entries, version: OlderVersion },
+  "an object in { }",
+);
 
 function holdsSettings(place: Place): boolean {
   return isFlatProject(place) || place.has("destinations");
@@ -67,23 +70,57 @@ export function projectsIn(document: JsonDocument): ListedProject[] {
   const entries = [...own, ...projects.map((_, at) => top.at("projects", at))]
     .map(readEntry);
   const aliases = new Set<string>();
-  for (const { alias, place } of entries) {
-    if (aliases.has(alias)) {
-      throw place.error(`the alias "${alias}" is used twice`, "Rename one.");
+  for (const entry of entries) {
+    if (aliases.has(entry.alias)) {
+      const fault = entry.place.error(
+        `the alias "${entry.alias}" is used twice`,
+        "Rename one.",
+      );
+      // Neither is taken for the one that is meant.
+      for (const each of entries) {
+        if (each.alias === entry.alias) each.problem = fault;
+      }
     }
-    aliases.add(alias);
+    aliases.add(entry.alias);
   }
   return entries;
 }
 
-/** Every known project. The global list hides a project of sicksync 2 that has the same alias. */
+function projectsOf(file: string): ListedProject[] {
+  return readSmallFile(file) ? projectsIn(readJsonDocument(file)) : [];
+}
+
+/** The projects of sicksync 2. A fault in its file concerns only them. */
+export function readOlderList(): {
+  projects: ListedProject[];
+  problem: UserError | null;
+} {
+  try {
+    return { projects: projectsOf(olderListFile()), problem: null };
+  } catch (problem) {
+    if (problem instanceof UserError) return { projects: [], problem };
+    throw problem;
+  }
+}
+
+/** Every known project. The global list hides a project of sicksync 2 that has the same alias. Throws if that list is broken. */
 export function readProjectList(): ListedProject[] {
-  const [own, older] = [listFile(), olderListFile()]
-    .map((file) =>
-      readSmallFile(file) ? projectsIn(readJsonDocument(file)) : []
-    );
+  const own = projectsOf(listFile());
   const taken = new Set(own.map(({ alias }) => alias));
-  return [...own, ...older.filter(({ alias }) => !taken.has(alias))];
+  return [
+    ...own,
+    ...readOlderList().projects.filter(({ alias }) => !taken.has(alias)),
+  ];
+}
+
+/** For what needs the list only as a hint. */
+export function listOrNothing(): ListedProject[] {
+  try {
+    return readProjectList();
+  } catch (error) {
+    if (error instanceof UserError) return [];
+    throw error;
+  }
 }
 
 /** No project has this alias. */
@@ -96,11 +133,12 @@ export class UnknownAlias extends UserError {
   }
 }
 
-/** The project of that alias. Throws UnknownAlias. */
+/** The project of that alias. Throws UnknownAlias, or the fault of a file that may hold it. */
 export function listedAs(alias: string, list: ListedProject[]): ListedProject {
   const found = list.find((entry) => entry.alias === alias);
   if (found) return found;
-  throw new UnknownAlias(alias, list.map((entry) => entry.alias));
+  throw readOlderList().problem ??
+    new UnknownAlias(alias, list.map((entry) => entry.alias));
 }
 
 /** The entries whose location is this folder. */

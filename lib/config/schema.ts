@@ -9,6 +9,8 @@ import { section } from "./validate.ts";
 
 /** The version of the formats of a project's file and of the global list. */
 export const FORMAT_VERSION = 1;
+const NEWER_VERSION =
+  `${FORMAT_VERSION}, or upgrade sicksync if a newer one wrote the file`;
 const MAX_DESTINATIONS = 256;
 
 function described<Schema extends v.GenericSchema>(
@@ -61,11 +63,16 @@ export const HEADER_ENTRIES = {
   version: optional(
     v.literal(
       FORMAT_VERSION,
-      `${FORMAT_VERSION}, or upgrade sicksync if a newer one wrote the file`,
+      NEWER_VERSION,
     ),
     "The version of this format.",
   ),
 };
+
+/** sicksync 2 wrote its own version, such as "2.2.0". */
+export const OlderVersion = v.optional(
+  v.union([v.string(), v.literal(FORMAT_VERSION)], NEWER_VERSION),
+);
 
 /** How to log in, but for the host's name. */
 export const LOGIN_ENTRIES = {

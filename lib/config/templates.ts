@@ -1,3 +1,4 @@
+import { shortForm } from "./destination.ts";
 import { inlineJson } from "./json_edit.ts";
 import type { Treatment } from "./project_config.ts";
 import { type DestinationSettings, FORMAT_VERSION } from "./schema.ts";
@@ -8,12 +9,15 @@ export interface NewProject {
   mode: NonNullable<Treatment["mode"]>;
   destinations: DestinationSettings[];
   excludes: string[];
+  pull?: string[];
   delete: boolean;
 }
 
 /** The text of a new project's file. It stays valid whichever of the examples are switched on. */
 export function projectTemplate(project: NewProject): string {
-  const destinations = project.destinations.map(inlineJson).join(",\n    ");
+  const destinations = project.destinations.map((each) =>
+    inlineJson(shortForm(each))
+  ).join(",\n    ");
   return `// sicksync's settings for this folder. Only "destinations" is required.
 {
   "version": ${FORMAT_VERSION},
@@ -24,8 +28,9 @@ export function projectTemplate(project: NewProject): string {
   // "two-way" also brings changes back, and "pull" only does that.
   "mode": ${inlineJson(project.mode)},
 
-  // A relative folder is under the remote home. With no "hostname" it is local.
-  // Also: "username", "port", "identityFile", "sshOptions", "agentDirectory", "via".
+  // "host:path", a URL such as "docker://web/app", or a local folder. A relative
+  // path on a host is under the home there. For more settings, write an object:
+  // { "hostname": "dev1", "destinationLocation": "web", "port": 2222 }
   "destinations": [
     ${destinations}
   ],
@@ -34,7 +39,13 @@ export function projectTemplate(project: NewProject): string {
   // and what git ignores are left out already; "!name" takes one back.
   "excludes": ${inlineJson(project.excludes)},
 
-  // "pull": ["dist/"],
+  // What comes back from the destination, even if git ignores it.
+  ${
+    project.pull?.length
+      ? `"pull": ${inlineJson(project.pull)}`
+      : '// "pull": ["dist/"]'
+  },
+
   // "sourceLocation": ".",
   // "ignoreGitignore": "git",
   // "followSymLinks": false,

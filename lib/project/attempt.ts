@@ -9,6 +9,7 @@ import type { Tally } from "../sync/tally.ts";
 import type { Condition } from "../system/condition.ts";
 import { Exit, type ExitCode } from "../system/errors.ts";
 import type { Turns } from "../system/turns.ts";
+import { readFolder } from "../tree/read_folder.ts";
 import { CallError } from "../wire/messages.ts";
 import type { Args, Reply } from "../wire/methods.ts";
 import type { Actions, Stage } from "./actions.ts";
@@ -191,6 +192,21 @@ export class Attempt {
       signal,
     } = this;
     const { deletes, deletesStrays } = this.#policy;
+    const { destinations, readFrom } = this.round.config;
+    // On a command line, a second folder with files in it may well be meant as a second source.
+    if (
+      !opened.known && !this.host.config.host && readFrom.length === 0 &&
+      destinations.at(-1)?.host && opened.exists &&
+      readFolder(opened.root).length > 0
+    ) {
+      tell(
+        "notice",
+        `only the first path is a source: ${source.root} is copied to ${
+          destinations.map(({ target }) => target).join(" and to ")
+        }. ` +
+          "To send two folders, run sicksync once for each",
+      );
+    }
     await admission.checkPlan(plan, opened, source, signal);
     if (this.refills) pull.peer?.note("refilling");
     missed.isFirstCopy ||= opened.known === null;

@@ -313,7 +313,7 @@ export class Destination {
     };
     const hasPulled = pulled.changed + pulled.deleted > 0;
     const isUpToDate = first && !hasPulled && !session.failure &&
-      this.pull.conflicts.size === 0;
+      this.pull.conflicts.size === 0 && !this.#source?.problems.size;
     if (sent.changed + sent.deleted > 0 || isUpToDate) tell(sent, null);
     if (hasPulled) tell(pulled, { direction: "pull" });
     this.#tellState();

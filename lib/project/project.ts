@@ -1,12 +1,14 @@
+import { basename } from "node:path";
 import {
   modeOf,
   onlyPulls,
   type ProjectConfig,
   pulls,
 } from "../config/project_config.ts";
+import { patternFor } from "../filter/glob.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
-import { Exit, type ExitCode, UserError } from "../system/errors.ts";
+import { errorCode, Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
@@ -15,6 +17,7 @@ import { Destination, type ProjectContext } from "./destination.ts";
 import { Pauses } from "./pauses.ts";
 import type { Disputes, ProjectStatus } from "./events.ts";
 import type { Links } from "../transport/links.ts";
+import { shellQuote } from "../transport/shell_quote.ts";
 import { type OpenRound, openRound, type Purpose } from "./round.ts";
 import type { Resolution, RunOptions } from "./run_options.ts";
 import { type Source, sourceRootStat } from "../source/source.ts";
@@ -422,8 +425,24 @@ function makeSource(source: string, isReadOnly: boolean): void {
 }
 
 function noSuchSource(source: string): UserError {
+  if (isFile(source)) {
+    const only = shellQuote(`!${patternFor(basename(source))}`);
+    return new UserError(
+      `the source ${source} is a file, and sicksync syncs folders`,
+      `To sync only that file, name its folder and add --exclude '/*' --exclude ${only}.`,
+    );
+  }
   return new UserError(
     `the source ${source} does not exist, or is not a folder that can be read`,
     "Check the path.",
   );
+}
+
+function isFile(path: string): boolean {
+  try {
+    return Deno.statSync(path).isFile;
+  } catch (error) {
+    if (errorCode(error) === undefined) throw error;
+    return false;
+  }
 }

@@ -25,7 +25,7 @@ Deno.test("SRC DEST... is a project that survives JSON, with the flags applied",
 Deno.test("a line that mixes paths with other things is refused", async () => {
   await assert.rejects(
     selectProjects(["src", "h:x"]),
-    /"src" counts as an alias/,
+    /"src" is no folder here/,
   );
   await assert.rejects(
     selectProjects(["h:x", "./y", "./z"]),
@@ -48,7 +48,6 @@ Deno.test("load.ts reaches no parser but through a lazy import", () => {
     }
   }
   assert.deepEqual([...seen].filter((name) => !name.startsWith("file:")), [
-    "node:util",
     "node:path",
   ]);
 });
