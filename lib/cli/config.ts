@@ -14,6 +14,7 @@ import {
   exists,
   listFile,
   olderListFile,
+  shortenHome,
 } from "../config/locations.ts";
 import { type Key, Place } from "../config/place.ts";
 import { readProject } from "../config/project_file.ts";
@@ -30,6 +31,7 @@ import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { splitLines } from "../system/text.ts";
 import { defineCommand } from "./command.ts";
+import { reloadIfRunning } from "./controlling.ts";
 import { canPrompt } from "./init.ts";
 import { jsonText } from "./json_text.ts";
 
@@ -140,10 +142,13 @@ async function edit({ file, project }: Subject, editor: string): Promise<void> {
       `Set VISUAL or EDITOR to another, or open ${file} yourself.`,
     );
   }
-  if (project) await loadProject(project);
-  else {for (const { problem } of [readOlderList(), ...readProjectList()]) {
-      if (problem) throw problem;
-    }}
+  if (project) {
+    await loadProject(project);
+    return await reloadIfRunning(project);
+  }
+  for (const { problem } of [readOlderList(), ...readProjectList()]) {
+    if (problem) throw problem;
+  }
 }
 
 function print({ file }: Subject): void {
@@ -195,7 +200,8 @@ export const config = defineCommand({
       );
     } else if (sets) {
       whileLocked(() => set(subject, project.alias, flags.set));
-      stdout.line(printable(`Changed ${subject.file}`));
+      stdout.line(printable(`Changed ${shortenHome(subject.file)}`));
+      await reloadIfRunning(project);
     } else stdout.line(jsonText(await loadProject(project)));
     return Exit.ok;
   },

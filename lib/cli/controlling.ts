@@ -2,8 +2,14 @@ import type { ProjectStatus } from "../project/events.ts";
 import type { RunProxy } from "../supervisor/proxy.ts";
 import type { Order, OrderOptions } from "../supervisor/run.ts";
 import { chooseTargets } from "../config/choose_targets.ts";
+import type { ProjectRef } from "../config/project_ref.ts";
 import type { Entry } from "../control/registry.ts";
-import { type Chosen, reachRun } from "../control/running.ts";
+import {
+  type Chosen,
+  lookUp,
+  reachRun,
+  runningProjects,
+} from "../control/running.ts";
 import { stderr } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import type { FlagTable } from "./command.ts";
@@ -97,4 +103,10 @@ export async function narrow(
       on: targets[index]?.filter((target) => chosen.includes(target)) ?? chosen,
     }))
     .filter(({ on }) => on.length > 0);
+}
+
+/** Has a project that is running take up a change of its file, so that the user's next save meets the new settings. */
+export async function reloadIfRunning(ref: ProjectRef): Promise<void> {
+  const { running } = await lookUp([ref], await runningProjects());
+  for (const entry of running) await give(entry, "reload");
 }

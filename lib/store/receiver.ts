@@ -256,6 +256,7 @@ export class Receiver implements Endpoint {
       ledger,
       signal,
       outbox && ((...entry) => outbox.ignores(...entry)),
+      request.policy.restoresModes && !request.placement.stampsArrival,
     );
     const firstWalk = this.#track(async () => {
       // Whatever changes after the walk has passed it must come as news.

@@ -59,6 +59,8 @@ export class Survey {
   readonly litter = new Set<string>();
   /** Paths that the ledger knows and the disk lacks. */
   readonly missing = new Set<string>();
+  /** Folders that hold only what is synced and have another time than the source's, as after a crash in a batch. */
+  readonly mistimed = new Set<string>();
 
   constructor(
     private readonly root: Root,
@@ -68,6 +70,7 @@ export class Survey {
     private readonly ignores:
       | ((path: string, isFolder: boolean) => boolean)
       | null,
+    private readonly restoresTimes: boolean,
   ) {}
 
   /** Looks at everything on record below a path, and brings its folders' summaries up to date. */
@@ -138,6 +141,10 @@ export class Survey {
         if (record.kind === "folder" && stat.kind === "folder") {
           const below = await this.#walk(record, childOf(path, name), slices);
           noteRules(below.rules);
+          if (
+            this.restoresTimes && record.mtime !== 0 && !below.hasStrays &&
+            !record.marks?.size && Math.abs(stat.mtime - record.mtime) > 1
+          ) this.mistimed.add(childOf(path, name));
           sum.entries += below.entries;
           sum.hasStrays ||= below.hasStrays;
           sum.hasNews ||= below.hasNews;

@@ -14,9 +14,15 @@ export async function tidy(
   site: Site & { ledger: Ledger },
   survey: Survey,
 ): Promise<void> {
-  const [litter, missing] = [[...survey.litter], [...survey.missing]];
-  survey.litter.clear();
-  survey.missing.clear();
+  const [litter, missing, mistimed] = [
+    survey.litter,
+    survey.missing,
+    survey.mistimed,
+  ].map((paths) => {
+    const taken = [...paths];
+    paths.clear();
+    return taken;
+  });
   // A root that is only pulled from may be in the middle of another source's batch.
   const isWrittenTo = site.policy.to !== "here";
   if (isWrittenTo && litter.length > 0) {
@@ -26,6 +32,7 @@ export async function tidy(
   if (staged.length > 0) await inBatch(site, staged, removeStaged);
   site.placement.isFirstCopy = false;
   if (missing.length > 0) await inBatch(site, missing, forgetIfMissing);
+  if (mistimed.length > 0) await inBatch(site, mistimed, restoreTime);
   const { root, ledger } = site;
   const { owner } = ledger;
   if (
@@ -51,5 +58,11 @@ function forgetIfMissing(batch: Batch, path: string): Result {
   if (parent && !statOf(batch.absolute(path))) {
     batch.site.ledger.remove(parent.record, path);
   }
+  return "same";
+}
+
+function restoreTime(batch: Batch, path: string): Result {
+  const folder = batch.folders.find(path);
+  if (folder) folder.isTouched = true;
   return "same";
 }

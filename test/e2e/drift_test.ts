@@ -212,3 +212,19 @@ Deno.test("a folder that was made there in place of a synced file is a stray onc
   assertSameTree(box.src, box.path("copy"));
   await client.waitFor("moved to the trash");
 });
+
+Deno.test("a mirror's folder gets its time back, unless it holds something that was made there", async () => {
+  await using box = new Sandbox();
+  writeTree(box.src, { "own/a": "a", "shared/a": "a" });
+  const timeOf = (path) => +Deno.statSync(box.path(path)).mtime;
+  await box.ok(["once", "./src", "./copy"]);
+  writeTree(box.path("copy"), { "shared/built": "" });
+  for (const name of ["own", "shared"]) {
+    Deno.utimeSync(box.path("copy", name), 1e9, 1e9);
+  }
+  await box.ok(["once", "-D", "./src", "./copy"]);
+  assert.deepEqual([timeOf("copy/own"), timeOf("copy/shared")], [
+    timeOf("src/own"),
+    1e12,
+  ]);
+});

@@ -236,3 +236,17 @@ Deno.test("a host or user name cannot smuggle an option or a command into ssh", 
   assert.equal(box.sshCalls(), 0);
   assert.ok(!existsSync(box.path("ran")));
 });
+
+Deno.test("an ssh that is killed while it reads its settings is tried again", async () => {
+  await using box = new Sandbox();
+  const dev1 = await box.remote();
+  Deno.renameSync(`${box.bin}/ssh`, `${box.bin}/real-ssh`);
+  writeScript(
+    `${box.bin}/ssh`,
+    `mkdir ${box.root}/killed 2>/dev/null && kill -9 $$\nexec real-ssh "$@"`,
+  );
+  writeTree(box.src, { "a.txt": "one" });
+  const client = box.start(["./src", "dev1:app"]);
+  await client.waitFor("offline: ssh was ended");
+  await untilSameTree(box.src, dev1.path("app"));
+});

@@ -110,7 +110,15 @@ async function settingsFrom(
   }
   const settings = parseSettings(text);
   if (settings.has("hostname")) return settings;
-  if ((await ssh.settle())?.code === NOT_FOUND) {
+  const status = await ssh.settle();
+  if (!status || status.signal) {
+    throw new DialError(
+      `ssh was ended while it read its settings for ${user.destination}`,
+      "Check whether this machine is short of memory.",
+      true,
+    );
+  }
+  if (status.code === NOT_FOUND) {
     throw new DialError(
       "There is no ssh on PATH",
       "Install the OpenSSH client (openssh-client on Debian and Ubuntu), or add its folder to PATH.",
