@@ -1,4 +1,4 @@
-// Prints the figures of docs/watching.md for one backend:
+// Measures how soon one backend notices a save, and what it costs when idle:
 //   deno run -A test/watch/measure.ts watchfs|inotify
 import { cpuUsage } from "node:process";
 import { sleep } from "../../lib/system/condition.ts";
