@@ -23,7 +23,7 @@ export function isRemoteArgument(argument: string): boolean {
 }
 
 /** Splits `[user@]host:path`, `[user@][ipv6]:path`, a URL or a local path. Throws UserError. */
-export function parseAddress(argument: string): Address {
+function parseAddress(argument: string): Address {
   if (!isRemoteArgument(argument)) return { path: argument };
   const url = parseUrl(argument);
   if (url) {

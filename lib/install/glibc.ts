@@ -32,7 +32,7 @@ export function takesGlibc(platform: string): platform is GlibcPlatform {
 }
 
 /** The files' names, with the loader first. */
-export function glibcNames(platform: GlibcPlatform): string[] {
+function glibcNames(platform: GlibcPlatform): string[] {
   return [GLIBC_PLATFORMS[platform].loader, ...LIBRARIES];
 }
 
