@@ -1,4 +1,5 @@
 import {
+  ANYTHING,
   type ByteSet,
   bytesOf,
   contains,
@@ -129,6 +130,9 @@ export class Automaton<Rule extends { expression: Expression }> {
       case "boundary":
         this.#hasBoundaries = true;
         return this.#add({ ...expression, next });
+      case "reference":
+        // No automaton can match one. This finds the texts that are worth a search.
+        return this.#compile(ANYTHING, next);
       case "sequence":
         return expression.parts.reduceRight(
           (rest, part) => this.#compile(part, rest),

@@ -1,6 +1,11 @@
 import { UserError } from "../system/errors.ts";
 import { Automaton } from "./automaton.ts";
-import { ANYTHING, type Expression, sequence } from "./expression.ts";
+import {
+  MAX_STEPS,
+  referredGroups,
+  searchWithReferences,
+} from "./back_references.ts";
+import { ANYTHING, bytesOf, type Expression, sequence } from "./expression.ts";
 import type { Pattern, Verdict } from "./filter.ts";
 import { parsePosixRegex, RegexError, sizeOf } from "./posix_regex.ts";
 import { describeOrigin } from "./rule_lines.ts";
@@ -15,12 +20,20 @@ export interface Permissions {
   sync: boolean;
 }
 
+const SYNTAX =
+  "A rule is + or -, one of f d w W m s *, and a POSIX extended regular expression.";
+
 /** A rule that cannot be used. `code` is the exit code that clsync has for the fault. */
 export class ClsyncRuleError extends UserError {
-  constructor(rule: Pattern, fault: string, readonly code: number) {
+  constructor(
+    rule: Pattern,
+    fault: string,
+    readonly code: number,
+    cure = SYNTAX,
+  ) {
     super(
       `${describeOrigin(rule)}: ${fault}`,
-      "A rule is + or -, one of f d w W m s *, and a POSIX extended regular expression.",
+      cure,
     );
   }
 }
@@ -31,7 +44,12 @@ interface Scope {
   decides: readonly (keyof Permissions)[];
 }
 
-type Rule = Scope & { expression: Expression; verdict: Verdict };
+type Rule = Scope & {
+  expression: Expression;
+  verdict: Verdict;
+  /** For an expression with back-references, of which the automaton tells only that it may match. */
+  confirm: ((path: string) => boolean) | null;
+};
 
 const EVERYTHING = ["walk", "monitor", "sync"] as const;
 const SCOPES: ReadonlyMap<string, Scope> = new Map([
@@ -48,14 +66,39 @@ const EINVAL = 22;
 /** For all the rules together, with their counts written out. */
 const MAX_SIZE = 100_000;
 
+function confirmation(rule: Pattern, regex: Expression): Rule["confirm"] {
+  const groups = new Set(referredGroups(regex));
+  if (groups.size === 0) return null;
+  // Each permission asks about the same path.
+  let last: { path: string; matches: boolean | undefined } | undefined;
+  return (path) => {
+    if (last?.path !== path) {
+      last = {
+        path,
+        matches: searchWithReferences(regex, groups, bytesOf(path)),
+      };
+    }
+    if (last.matches !== undefined) return last.matches;
+    throw new ClsyncRuleError(
+      rule,
+      `the back-references take more than ${MAX_STEPS} steps to match against ${path}`,
+      EINVAL,
+      "Anchor the expression, or narrow its groups with [^/].",
+    );
+  };
+}
+
 function firstVerdict(
   rules: readonly Rule[],
+  path: string,
   isFolder: boolean,
   permission: keyof Permissions,
 ): Verdict | null {
-  for (const { appliesTo, decides, verdict } of rules) {
+  for (const { appliesTo, decides, verdict, confirm } of rules) {
     if (appliesTo === (isFolder ? "files" : "folders")) continue;
-    if (decides.includes(permission)) return verdict;
+    if (decides.includes(permission) && (confirm?.(path) ?? true)) {
+      return verdict;
+    }
   }
   return null;
 }
@@ -63,6 +106,7 @@ function firstVerdict(
 /**
  * clsync's rules. Each permission is decided by the first rule that bears on it and matches, and is
  * granted if there is none. Paths are relative to the root, which is "", and are judged alone.
+ * Judging throws ClsyncRuleError if back-references take too long, since either guess could do harm.
  */
 export class ClsyncRules {
   /** Lines with an unknown type letter, which clsync skips with a warning. */
@@ -80,9 +124,9 @@ export class ClsyncRules {
   permissions(path: string, isFolder: boolean): Permissions {
     const rules = this.#automaton.match(path);
     return {
-      walk: !firstVerdict(rules, isFolder, "walk")?.excluded,
-      monitor: !firstVerdict(rules, isFolder, "monitor")?.excluded,
-      sync: !firstVerdict(rules, isFolder, "sync")?.excluded,
+      walk: !firstVerdict(rules, path, isFolder, "walk")?.excluded,
+      monitor: !firstVerdict(rules, path, isFolder, "monitor")?.excluded,
+      sync: !firstVerdict(rules, path, isFolder, "sync")?.excluded,
     };
   }
 
@@ -92,7 +136,12 @@ export class ClsyncRules {
     isFolder: boolean,
     permission: keyof Permissions,
   ): Verdict | null {
-    return firstVerdict(this.#automaton.match(path), isFolder, permission);
+    return firstVerdict(
+      this.#automaton.match(path),
+      path,
+      isFolder,
+      permission,
+    );
   }
 
   #parse(rule: Pattern): Rule | null {
@@ -114,6 +163,7 @@ export class ClsyncRules {
         ...scope,
         expression: sequence([ANYTHING, regex, ANYTHING]),
         verdict: { excluded: sign === "-", rule },
+        confirm: confirmation(rule, regex),
       };
     } catch (error) {
       if (!(error instanceof RegexError)) throw error;

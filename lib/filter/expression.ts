@@ -8,7 +8,8 @@ export type Side = "edge" | "word" | "other";
 export type Expression =
   | { kind: "byte"; set: ByteSet }
   | { kind: "sequence"; parts: readonly Expression[] }
-  | { kind: "either"; parts: readonly Expression[] }
+  | { kind: "either"; parts: readonly Expression[]; group?: number }
+  | { kind: "reference"; group: number }
   | { kind: "repeat"; part: Expression; min: number; max: number }
   | { kind: "boundary"; holds(before: Side, after: Side): boolean };
 

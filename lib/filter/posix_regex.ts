@@ -16,7 +16,7 @@ const FAULTS = {
   collation: [3, "a collating element is not one character"],
   className: [4, "a character class has an unknown name"],
   escape: [5, "it ends in a backslash"],
-  backReference: [6, "back-references are not supported"],
+  backReference: [6, "a back-reference has no closed group before it"],
   bracket: [7, "a [ is not closed"],
   parenthesis: [8, "a ( is not closed"],
   brace: [9, "a { is not closed"],
@@ -37,6 +37,7 @@ export class RegexError extends Error {
 }
 
 const MAX_DEPTH = 100;
+const MAX_REFERENCE = 9;
 const MAX_COUNT = 32767;
 
 function boundary(holds: (before: Side, after: Side) => boolean): Expression {
@@ -62,6 +63,9 @@ const ESCAPES: ReadonlyMap<string, Expression> = new Map([
 
 class Parser {
   #at = 0;
+  #groups = 0;
+  /** The groups that may be referred to here: closed, and not in another branch. */
+  #closed = new Set<number>();
 
   constructor(readonly source: string) {}
 
@@ -74,16 +78,24 @@ class Parser {
   /** Reads up to the end or, inside a group, up to its `)`. Outside, a `)` is an ordinary byte. */
   alternatives(depth: number): Expression {
     if (depth > MAX_DEPTH) throw new RegexError("size");
+    const group = depth > 0 ? ++this.#groups : 0;
     const branches: Expression[][] = [[]];
+    const closedBefore = new Set(this.#closed);
+    const closedAfter = new Set<number>();
     while (!(depth > 0 && this.#take(")"))) {
       if (this.#at >= this.source.length) {
         if (depth > 0) throw new RegexError("parenthesis");
         break;
       }
-      if (this.#take("|")) branches.push([]);
-      else branches[branches.length - 1].push(this.#piece(depth));
+      if (this.#take("|")) {
+        branches.push([]);
+        this.#closed.forEach((closed) => closedAfter.add(closed));
+        this.#closed = new Set(closedBefore);
+      } else branches[branches.length - 1].push(this.#piece(depth));
     }
-    return { kind: "either", parts: branches.map(sequence) };
+    closedAfter.forEach((closed) => this.#closed.add(closed));
+    if (group <= MAX_REFERENCE) this.#closed.add(group);
+    return { kind: "either", parts: branches.map(sequence), group };
   }
 
   #piece(depth: number): Expression {
@@ -122,8 +134,10 @@ class Parser {
     if (byte !== "\\") return literal(byte);
     const escaped = this.source.at(this.#at++);
     if (escaped === undefined) throw new RegexError("escape");
-    if (/[1-9]/.test(escaped)) throw new RegexError("backReference");
-    return ESCAPES.get(escaped) ?? literal(escaped);
+    if (!/[1-9]/.test(escaped)) return ESCAPES.get(escaped) ?? literal(escaped);
+    const group = Number(escaped);
+    if (!this.#closed.has(group)) throw new RegexError("backReference");
+    return { kind: "reference", group };
   }
 
   #bracket(): Expression {
@@ -177,10 +191,7 @@ export function sizeOf(expression: Expression, depth = 0): number {
     : 1;
 }
 
-/**
- * Parses a POSIX extended regular expression as glibc does in the C locale, but for
- * back-references, which no matcher can do in linear time. Throws RegexError.
- */
+/** Parses a POSIX extended regular expression as glibc does in the C locale. Throws RegexError. */
 export function parsePosixRegex(source: string): Expression {
   return new Parser(bytesOf(source)).alternatives(0);
 }

@@ -48,13 +48,12 @@ function predict(lines: string[]) {
   }
 }
 
-testNeeding(["clsync"], "rules select what clsync selects", async () => {
+/** Checks each set of rules against clsync, and returns how many different outcomes there were. */
+async function compareWithClsync(ruleSets: string[][]): Promise<number> {
   await using box = new Sandbox({ seeded: false });
   plant(box.src, ENTRIES);
   const outcomes = new Set();
-  for (
-    const lines of sample(fc.array(rule, { minLength: 1, maxLength: 3 }), 60)
-  ) {
+  for (const lines of ruleSets) {
     Deno.writeTextFileSync(box.path("rules"), `${lines.join("\n")}\n`);
     const { code, stdout } = await box.run([
       ...ACCOUNT === "root" ? ["-u0", "-g0"] : [],
@@ -66,7 +65,42 @@ testNeeding(["clsync"], "rules select what clsync selects", async () => {
     assert.deepEqual(predict(lines), { code, synced }, JSON.stringify(lines));
     outcomes.add(`${code} ${synced}`);
   }
-  assert(outcomes.size > 15, `only ${outcomes.size} outcomes`);
+  return outcomes.size;
+}
+
+testNeeding(["clsync"], "rules select what clsync selects", async () => {
+  const outcomes = await compareWithClsync(
+    sample(fc.array(rule, { minLength: 1, maxLength: 3 }), 60),
+  );
+  assert(outcomes > 15, `only ${outcomes} outcomes`);
+});
+
+testNeeding(
+  ["clsync"],
+  "back-references select what they do in clsync",
+  async () => {
+    const expressions = String
+      .raw`(a)\1 ^(.*)/\1$ ^([^/]+)/.*\1$ (.)(.)/\1-\2 ((a)|b)/\2 (a|b)+/\1$
+    ^(x)?a\1 ^(x?)a\1$ (.)\1{1}b \<(\w)\>.*\<\1\> (a)(b|\1) (a\1) (a)|b\1 ((a)|b)\2 \1(a)`;
+    const outcomes = await compareWithClsync(
+      expressions.split(/\s+/).map((text) => ["+W", `+*${text}`, "-*"]),
+    );
+    assert(outcomes > 7, `only ${outcomes} outcomes`);
+  },
+);
+
+Deno.test("back-references that take too long are an error, and only where their rule decides", () => {
+  const rules = new ClsyncRules(
+    patterns("+f^safe", String.raw`-f(a*)(a*)(a*)b\1\2\3c`),
+  );
+  const hard = `${"a".repeat(200)}bxc`;
+  assert(!rules.permissions("aabaac", false).sync);
+  assert(rules.permissions(`safe${hard}`, false).sync);
+  assert(rules.permissions("a".repeat(4000), false).sync);
+  assert.throws(
+    () => rules.permissions(hard, false),
+    /rules:2: .*more than 1000000 steps/,
+  );
 });
 
 Deno.test("each letter decides its own permissions, and only for its kind", () => {
@@ -93,7 +127,7 @@ Deno.test("a rule that cannot be used is refused with its line", () => {
   for (
     const [text, message] of [
       ["f", /rules:2: the rule has no \+ or -/],
-      ["-f(a)\\1", /rules:2: .*back-references/],
+      ["-f(a)\\2", /rules:2: .*back-reference has no closed group/],
       ["-f((a{999}){999}){999}", /too large/],
       [`-f${"(".repeat(100_000)}`, /too deeply nested/],
       [`-fa${"*".repeat(100_000)}`, /too deeply nested/],
