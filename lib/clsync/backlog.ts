@@ -100,12 +100,14 @@ export class Backlog {
   /** Empties the queues that are due into one job. What is locked stays behind. */
   takeBatch(now: number, delays: Delays): Job | null {
     const due = QUEUES.filter((name) => this.#dueAt(name, delays) <= now)
-      .flatMap((name) => [...this.#queues[name].paths.take()]);
+      .map((name) => this.#queues[name].paths.take());
     const changes: Change[] = [];
-    for (const [path, dirty] of due) {
-      const change = toChange(path, dirty);
-      if (this.isLocked(change)) this.add(change, "locked", now);
-      else changes.push(change);
+    for (const paths of due) {
+      paths.forEach((dirty, path) => {
+        const change = toChange(path, dirty);
+        if (this.isLocked(change)) this.add(change, "locked", now);
+        else changes.push(change);
+      });
     }
     return changes.length > 0 ? { kind: "batch", changes, counts: true } : null;
   }

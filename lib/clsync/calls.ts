@@ -4,6 +4,7 @@ import {
   argumentTemplate,
   fillIn,
   fitCommandLine,
+  mentions,
   partition,
 } from "./handler_arguments.ts";
 import type { Instance } from "./instance.ts";
@@ -66,7 +67,9 @@ export class Calls {
     settings: Settings,
     list: (kind: "list" | "exclist") => string,
   ): Call {
-    const paths = job.changes.map(({ path }) => spell(path, job, settings));
+    const paths = mentions(template, "INCLUDE-LIST")
+      ? job.changes.map(({ path }) => spell(path, job, settings))
+      : [];
     const words = [
       settings.handler,
       ...fillIn(template, paths, (name) => {
@@ -131,12 +134,16 @@ function split(
   settings: Settings,
 ): Change[][] {
   const limit = settings.usesRsync && settings.values.number("rsync-inclimit");
-  return partition(
-    changes,
-    limit || Infinity,
-    ({ path }) => path.split("/").length,
-  )
+  return (limit
+    ? partition(changes, limit, ({ path }) => depthOf(path))
+    : [changes])
     .flatMap((part) => fitCommandLine(template, part));
+}
+
+function depthOf(path: string): number {
+  let depth = 1;
+  for (let at = 0; (at = path.indexOf("/", at) + 1) > 0;) depth++;
+  return depth;
 }
 
 function spell(path: string, job: Job, settings: Settings): string {

@@ -57,10 +57,10 @@ export class Collector {
     if (!this.#inotify) return;
     const stale = new Set(this.#inotify.folders());
     const { rules } = this.instance;
-    for (const { path, isMountPoint } of this.#walk("", rules)) {
-      if (!stale.has(path) || isMountPoint) continue;
+    this.#walk("", rules, ({ path, isFolder, isMountPoint }) => {
+      if (!isFolder || !stale.has(path) || isMountPoint) return;
       if (rules.walks(path) && rules.watches(path)) stale.delete(path);
-    }
+    });
     for (const folder of stale) this.#inotify.remove(folder);
   }
 
@@ -94,9 +94,11 @@ export class Collector {
     const mounts = this.instance.settings.values.isOn("exclude-mount-points");
     const rules = reach === "everything" ? Rules.NONE : this.instance.rules;
     if (reach === "itself" || (rules === Rules.NONE && !mounts)) return [];
-    return this.#walk(path, rules)
-      .filter((found) => found.excluded || (mounts && found.isMountPoint))
-      .toArray();
+    const left: Found[] = [];
+    this.#walk(path, rules, (found) => {
+      if (found.excluded || (mounts && found.isMountPoint)) left.push(found);
+    });
+    return left;
   }
 
   #guard(step: () => void): void {
@@ -197,17 +199,15 @@ export class Collector {
     const rules = reach === "everything" ? Rules.NONE : instance.rules;
     const recursive = settings.values.isOn("have-recursive-sync");
     const now = performance.now();
-    let changes: Change[] = [{
-      ...created({ path: folder, isFolder: true }),
-      reach,
-    }];
     const whole = recursive || settings.usesExcludeList;
+    const changes: Change[] = whole
+      ? [{ ...created({ path: folder, isFolder: true }), reach }]
+      : [];
     // A tree that goes as a whole is walked only to watch it, which is done already for the root.
     if (!whole || queue === "normal") {
-      const found = this.#walk(folder, rules).filter((it) => !it.excluded).map(
-        created,
-      ).toArray();
-      if (!whole) changes = found;
+      this.#walk(folder, rules, (found) => {
+        if (!whole && !found.excluded) changes.push(created(found));
+      });
     }
     if (recursive) return backlog.push({ kind: "tree", changes, counts: true });
     if (settings.mode === "simple") {
@@ -223,10 +223,10 @@ export class Collector {
     instance.iteration++;
   }
 
-  #walk(start: string, rules: Rules): Generator<Found> {
+  #walk(start: string, rules: Rules, visit: (found: Found) => void): void {
     const { settings, log } = this.instance;
     const { root, values } = settings;
-    return walk(start, {
+    walk(start, {
       root,
       rules,
       oneFileSystem: values.isOn("one-file-system") ||
@@ -248,7 +248,7 @@ export class Collector {
         }
         log.warn(message);
       },
-    });
+    }, visit);
   }
 
   #watch(folder: string): void {

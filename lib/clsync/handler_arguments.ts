@@ -1,3 +1,4 @@
+import { Buffer } from "node:buffer";
 import { namesIn, substitute } from "./substitute.ts";
 import type { Values } from "./values.ts";
 
@@ -56,7 +57,7 @@ export function fillIn(
     if (!mentions([word], "INCLUDE-LIST")) return substitute(word, lookup);
     return paths.map((path) => {
       const name = path.startsWith("-") ? `./${path}` : path;
-      return substitute(
+      return word === "%INCLUDE-LIST%" ? name : substitute(
         word,
         (it) => it === "INCLUDE-LIST" ? name : lookup(it),
       );
@@ -84,24 +85,22 @@ export function partition<T>(
   return parts;
 }
 
-const encoder = new TextEncoder();
-
 /** Cuts a list into parts that each fit on one command line of this template. */
 export function fitCommandLine<T extends { path: string }>(
   template: readonly string[],
-  items: readonly T[],
+  items: T[],
 ): T[][] {
   const words = template.filter((word) => mentions([word], "INCLUDE-LIST"));
+  if (words.length === 0) return [items];
+  const around = words.reduce(
+    (sum, word) =>
+      sum + Buffer.byteLength(word.replace("%INCLUDE-LIST%", "")) +
+      BYTES_PER_ARGUMENT,
+    0,
+  );
   return partition(
     items,
     MOST_ARGUMENT_BYTES,
-    ({ path }) =>
-      words.reduce(
-        (sum, word) =>
-          sum +
-          encoder.encode(word.replace("%INCLUDE-LIST%", () => path)).length +
-          BYTES_PER_ARGUMENT,
-        0,
-      ),
+    ({ path }) => around + words.length * Buffer.byteLength(path),
   );
 }

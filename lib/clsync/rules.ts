@@ -1,4 +1,8 @@
-import { ClsyncRuleError, ClsyncRules } from "../filter/clsync_rules.ts";
+import {
+  ClsyncRuleError,
+  ClsyncRules,
+  type Permissions,
+} from "../filter/clsync_rules.ts";
 import type { Filter, Pattern } from "../filter/filter.ts";
 import {
   describeOrigin,
@@ -40,11 +44,11 @@ export class Rules implements Filter {
   }
 
   excludes(path: string, isFolder: boolean): boolean {
-    return !this.rules.permissions(path, isFolder).sync;
+    return this.#denies(path, isFolder, "sync");
   }
 
   walks(folder: string): boolean {
-    return this.rules.permissions(folder, true).walk;
+    return !this.#denies(folder, true, "walk");
   }
 
   /**
@@ -54,6 +58,10 @@ export class Rules implements Filter {
   watches(folder: string): boolean {
     const verdict = this.rules.explain(folder, true, "monitor");
     return !(verdict?.excluded && "mMW".includes(verdict.rule.text[1]));
+  }
+
+  #denies(path: string, isFolder: boolean, what: keyof Permissions): boolean {
+    return this.rules.explain(path, isFolder, what)?.excluded ?? false;
   }
 }
 

@@ -17,7 +17,7 @@ export interface Run {
   iteration: number;
   /** The call that is being made. */
   words: string[];
-  /** Whether each path of the job stands for all below it. */
+  /** Whether each path of the job stands for all below it. Only --threading=safe takes locks. */
   locks: Map<string, boolean>;
 }
 
@@ -45,8 +45,11 @@ export class Runner {
   /** Starts a job. `wakeUp` is notified when it has ended. */
   async start(job: Job): Promise<void> {
     const { instance } = this;
+    const safe = instance.settings.values.text("threading") === "safe";
     const locks = new Map(
-      job.changes.map(({ path, reach }) => [path, reach !== "itself"]),
+      safe
+        ? job.changes.map(({ path, reach }) => [path, reach !== "itself"])
+        : [],
     );
     const run: Run = { job, iteration: instance.iteration, words: [], locks };
     this.running.add(run);

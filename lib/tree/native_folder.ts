@@ -5,8 +5,8 @@ const IS_X64 = Deno.build.arch === "x86_64";
 const GETDENTS64 = IS_X64 ? 217 : 61;
 /** O_DIRECTORY | O_CLOEXEC */
 const OPEN_FOLDER = (IS_X64 ? 0x1_0000 : 0x4000) | 0x8_0000;
-/** Where a record has its own length, and its name. */
-const [LENGTH_AT, NAME_AT] = [16, 19];
+/** Where a record has its own length, its type and its name. */
+const [LENGTH_AT, TYPE_AT, NAME_AT] = [16, 18, 19];
 
 const libc = bindLibc({
   open: { parameters: ["buffer", "i32"], result: "i32" },
@@ -28,7 +28,14 @@ export function closeFolder(descriptor: number): void {
   libc.close(descriptor);
 }
 
-export function namesIn(descriptor: number): string[] {
+/** Whether the name that starts here is `.` or `..`. */
+function isDots(at: number): boolean {
+  return records[at] === 0x2e &&
+    records[at + (records[at + 1] === 0x2e ? 2 : 1)] === 0;
+}
+
+/** Each name's `d_type` is added to `types`, if that is given. */
+export function namesIn(descriptor: number, types?: number[]): string[] {
   const names: string[] = [];
   for (
     let filled;
@@ -43,14 +50,15 @@ export function namesIn(descriptor: number): string[] {
       at < filled;
       at += records[at + LENGTH_AT] | records[at + LENGTH_AT + 1] << 8
     ) {
+      if (isDots(at + NAME_AT)) continue;
+      types?.push(records[at + TYPE_AT]);
       for (let byte = at + NAME_AT; records[byte] !== 0; byte++) {
         joined[length++] = records[byte];
       }
       joined[length++] = 0x2f;
     }
-    for (const name of utf8.decode(joined.subarray(0, length - 1)).split("/")) {
-      if (name !== "." && name !== "..") names.push(name);
-    }
+    if (length === 0) continue;
+    names.push(...utf8.decode(joined.subarray(0, length - 1)).split("/"));
   }
   return names;
 }
