@@ -1,5 +1,7 @@
-import { bindLibc, checked, cString } from "../system/libc.ts";
-import { Failure, UNSPECIFIED } from "./failure.ts";
+import { bindLibc, checked, cString, lastErrno } from "../system/libc.ts";
+import { readEventInfos } from "./c_structures.ts";
+import { Errno, Failure, UNSPECIFIED } from "./failure.ts";
+import { rsyncIncludes } from "./lists.ts";
 import type { Level, Log } from "./log.ts";
 import { symbolTable } from "./symbol_table.ts";
 
@@ -40,6 +42,8 @@ export class CApi {
   readonly #libc = bindLibc({
     memfd_create: { parameters: ["buffer", "u32"], result: "i32" },
     write: { parameters: ["i32", "buffer", "usize"], result: "isize" },
+    // The caller waits on another thread, and may hold the stream's lock.
+    fputs_unlocked: { parameters: ["buffer", "pointer"], result: "i32" },
     snprintf: { parameters: ["buffer", "usize", ...FORMATTED], result: "i32" },
   });
 
@@ -48,6 +52,14 @@ export class CApi {
       clsyncapi_getapiversion: Deno.UnsafeCallback.threadSafe(
         { parameters: [], result: "i32" },
         () => API_VERSION,
+      ).pointer,
+      apievinfo2rsynclist: Deno.UnsafeCallback.threadSafe(
+        {
+          parameters: ["pointer", "pointer", "i32", "pointer"],
+          result: "i32",
+        } as const,
+        (_indexes, file, count, events) =>
+          this.#writeRsyncList(file, count, events),
       ).pointer,
       _critical: this.#logger("Error", () => Deno.exit(UNSPECIFIED)),
       _error: this.#logger("Error"),
@@ -96,6 +108,18 @@ export class CApi {
 
   find(library: Deno.PointerValue, name: string): Deno.PointerValue {
     return this.#loader.dlsym(library, cString(name));
+  }
+
+  /** Returns 0 or an errno. */
+  #writeRsyncList(
+    file: Deno.PointerValue,
+    count: number,
+    events: Deno.PointerValue,
+  ): number {
+    if (!file || (!events && count > 0)) return Errno.EINVAL;
+    const lines = rsyncIncludes(events ? readEventInfos(events, count) : []);
+    const text = cString(lines.map((line) => `${line}\n`).join(""));
+    return this.#libc.fputs_unlocked(text, file) < 0 ? lastErrno() : 0;
   }
 
   #logger(level: Level, then?: () => void): Deno.PointerValue {

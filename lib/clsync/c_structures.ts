@@ -2,6 +2,7 @@ import { cString } from "../system/libc.ts";
 import { under } from "../tree/paths.ts";
 import { peek } from "../watch/peek.ts";
 import type { Job } from "./job.ts";
+import type { Included } from "./lists.ts";
 import type { Settings } from "./settings.ts";
 
 /** Bytes that C code may point into, for as long as this object is reachable. */
@@ -110,4 +111,27 @@ export function eventInfos(job: Job, root: string): CMemory {
     memory.setInt(at + EventInfo.after, OBJECT_TYPES[after]);
   });
   return memory;
+}
+
+const EventFlag = { recursive: 1, contentOnly: 2 } as const;
+
+/** Reads an array of `api_eventinfo_t` that a library passes. */
+export function readEventInfos(
+  array: Deno.PointerObject,
+  count: number,
+): Included[] {
+  const view = new Deno.UnsafePointerView(array);
+  return Array.from({ length: count }, (_, index) => {
+    const at = index * EventInfo.size;
+    const flags = view.getUint32(at + EventInfo.flags);
+    const path = view.getPointer(at + EventInfo.path);
+    return {
+      path: path ? Deno.UnsafePointerView.getCString(path) : "",
+      reach: flags & EventFlag.recursive
+        ? "tree"
+        : flags & EventFlag.contentOnly
+        ? "content"
+        : "itself",
+    };
+  });
 }

@@ -1,3 +1,4 @@
+import { planOf } from "./confine/plan.ts";
 import { Failure } from "./failure.ts";
 import { type OptionName, OPTIONS } from "./options.ts";
 import type { Values } from "./values.ts";
@@ -28,8 +29,7 @@ const HANDLER_IDS: OptionName[] = [
 
 /** Throws for confinement that is not offered, and for options that make no sense together. */
 export function checkValues(values: Values): void {
-  const asked = (name: OptionName): boolean =>
-    values.text(name) !== "off" && values.number(name) !== 0;
+  const asked = (name: OptionName): boolean => values.asks(name);
 
   for (const { name, systemd, harmless } of OPTIONS) {
     if (!systemd || !asked(name) || harmless?.includes(values.text(name))) {
@@ -52,6 +52,18 @@ export function checkValues(values: Values): void {
     }
   }
   const mode = values.text("mode");
+  const { pivots, checksArguments, splits } = planOf(values);
+  if (pivots && !values.text("chroot")) {
+    throw new Failure("--pivot-root needs --chroot.");
+  }
+  if (checksArguments && !splits) {
+    throw new Failure("--check-execvp-arguments needs --splitting=process.");
+  }
+  if (checksArguments && mode === "direct") {
+    throw new Failure(
+      "--check-execvp-arguments, which --secure-splitting implies, does not go with --mode=direct. Use a mode that passes a list file.",
+    );
+  }
   for (const name of ["have-recursive-sync", "synclist-simplify"] as const) {
     if (mode.startsWith("rsync") && asked(name)) {
       throw new Failure(
@@ -63,6 +75,22 @@ export function checkValues(values: Values): void {
   if (id && mode.endsWith("so")) {
     throw new Failure(
       `--${id} cannot apply to a library, which runs inside this process. Use --uid and --gid.`,
+    );
+  }
+}
+
+/** Warns of options that only tune another one, which is not set. */
+export function warnOfIdleOptions(
+  values: Values,
+  warn: (message: string) => void,
+): void {
+  const { filtersCalls, checksArguments } = planOf(values);
+  if (values.asks("permit-mprotect") && !filtersCalls) {
+    warn("--permit-mprotect has no effect without --seccomp-filter");
+  }
+  if (values.asks("add-permitted-hook-files") && !checksArguments) {
+    warn(
+      "--add-permitted-hook-files has no effect without --check-execvp-arguments",
     );
   }
 }

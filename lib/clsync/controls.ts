@@ -1,7 +1,9 @@
 import { readConfigFile, withInherited } from "./config_file.ts";
+import { planOf } from "./confine/plan.ts";
 import { dump } from "./dump.ts";
-import { Failure } from "./failure.ts";
+import { Errno, Failure } from "./failure.ts";
 import type { Instance } from "./instance.ts";
+import { covers, type Permits, permitsOf } from "./launcher/permits.ts";
 import { optionNamed } from "./options.ts";
 import type { Service } from "./service.ts";
 import { Settings } from "./settings.ts";
@@ -13,6 +15,7 @@ export class Controls {
     readonly service: Service,
     /** Absolute, or "" for the usual files. */
     private readonly configFile: string,
+    private readonly permits: Permits | null,
   ) {}
 
   dump(folder = this.instance.settings.values.text("dump-dir")): void {
@@ -43,6 +46,14 @@ export class Controls {
     const { log, settings } = instance;
     const values = settings.values.with(keys, "over", log.warn);
     for (const option of values.differences(settings.values)) {
+      const needsSocket = option.name === "output" &&
+        values.text("output") === "syslog" &&
+        planOf(settings.values).filtersCalls;
+      if (option.confines || needsSocket) {
+        throw new Failure(
+          `--${option.name} cannot change under the confinement that was set at the start. Start again with the new value.`,
+        );
+      }
       if (
         option.fixed || (option.name === "sync-handler" && settings.usesLibrary)
       ) {
@@ -52,7 +63,15 @@ export class Controls {
         values.set(option, settings.values.text(option.name));
       }
     }
-    instance.settings = new Settings(values, settings.startFolder);
+    const next = new Settings(values, settings.startFolder);
+    const { permits } = this;
+    if (permits && !covers(permits, permitsOf(next, permits.listFile))) {
+      throw new Failure(
+        "--check-execvp-arguments forbids a change to the command of the handler or of a hook. Start again, or see --add-permitted-hook-files.",
+        Errno.EPERM,
+      );
+    }
+    instance.settings = next;
     log.configure(values);
     if (instance.settings.rulesFile !== settings.rulesFile) {
       this.service.reloadRules();

@@ -4,10 +4,13 @@ import { describeError, errorCode } from "../system/errors.ts";
 export const Errno = {
   EPERM: 1,
   ENOENT: 2,
+  EINTR: 4,
   EIO: 5,
   E2BIG: 7,
   ENOEXEC: 8,
+  ECHILD: 10,
   EACCES: 13,
+  EBUSY: 16,
   EEXIST: 17,
   ENOTDIR: 20,
   EISDIR: 21,
@@ -16,6 +19,7 @@ export const Errno = {
   ENOSPC: 28,
   EROFS: 30,
   ENAMETOOLONG: 36,
+  ENOSYS: 38,
   ELOOP: 40,
   ETIME: 62,
   EOVERFLOW: 75,
@@ -40,12 +44,12 @@ export function exitCodeOf(error: unknown): number {
 }
 
 /** Runs a step. If it throws, the failure says what was being done and has the cause's exit code. */
-export function attempt<T>(what: string, step: () => T): T {
+export function attempt<T>(what: string, step: () => T, cure = ""): T {
   try {
     return step();
   } catch (error) {
     throw new Failure(
-      `Cannot ${what}: ${describeError(error)}`,
+      `Cannot ${what}: ${describeError(error)}${cure && `. ${cure}`}`,
       exitCodeOf(error),
     );
   }

@@ -38,7 +38,10 @@ export class Instance {
       this.#writeStatus(this.#status);
       addEventListener("unload", () => peek(() => Deno.removeSync(path)));
     }
-    this.rules = Rules.read(settings.rulesFile, log.warn);
+  }
+
+  readRules(): void {
+    this.rules = Rules.read(this.settings.rulesFile, this.log.warn);
   }
 
   get status(): Status {

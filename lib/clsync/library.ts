@@ -19,7 +19,12 @@ export class Library {
   /** What the calls under way point into. */
   readonly #inUse = new Set<unknown>();
 
-  constructor(private readonly api: CApi, private readonly settings: Settings) {
+  /** `launcherPid` is a child that is not the library's. */
+  constructor(
+    private readonly api: CApi,
+    private readonly settings: Settings,
+    private readonly launcherPid?: number,
+  ) {
     const { handler } = settings;
     checkTrust(handler);
     this.#handle = api.load(handler);
@@ -97,9 +102,9 @@ export class Library {
         signal.removeEventListener("abort", onAbort);
         if (!signal.aborted) return await returned;
         // A thread cannot be killed, but the processes that it waits for can.
-        signalChildren("SIGTERM");
+        signalChildren("SIGTERM", this.launcherPid);
         await Promise.race([returned, sleep(GRACE_MS)]);
-        signalChildren("SIGKILL");
+        signalChildren("SIGKILL", this.launcherPid);
         throw signal.reason;
       },
     };
@@ -129,9 +134,9 @@ function checkTrust(path: string): void {
   );
 }
 
-function signalChildren(signal: Deno.Signal): void {
+function signalChildren(signal: Deno.Signal, spared?: number): void {
   for (const { name } of peek(() => [...Deno.readDirSync("/proc")]) ?? []) {
-    if (!/^\d+$/.test(name)) continue;
+    if (!/^\d+$/.test(name) || Number(name) === spared) continue;
     const status = peek(() => Deno.readTextFileSync(`/proc/${name}/status`));
     if (status?.includes(`\nPPid:\t${Deno.pid}\n`)) {
       peek(() => Deno.kill(Number(name), signal));

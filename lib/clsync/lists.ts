@@ -2,13 +2,27 @@ import { parentOf } from "../tree/paths.ts";
 import type { Change } from "./job.ts";
 import type { Found } from "./walk.ts";
 
+const SUFFIXES = {
+  itself: "",
+  content: "/**",
+  tree: "/***",
+  everything: "/***",
+} as const;
+type Suffix = typeof SUFFIXES[keyof typeof SUFFIXES];
+
+/** A change, or what a library names: that may also be the content of a folder without the folder. */
+export interface Included {
+  path: string;
+  reach: Change["reach"] | "content";
+}
+
 /**
  * An rsync pattern that matches this path and no other. rsync reads backslashes as escapes only in
  * a pattern with a wildcard. A line break cannot be written, so any control character stands for it.
  */
 function rsyncPattern(
   path: string,
-  suffix: "" | "/**" | "/***" = "",
+  suffix: Suffix,
 ): string {
   const anchored = path === "" ? "" : `/${path}`;
   if (suffix === "" && !/[*?[\n\r]/.test(path)) return anchored;
@@ -19,19 +33,17 @@ function rsyncPattern(
 }
 
 /** The lines that let rsync reach each change: its own, and one for each folder on the way. */
-export function rsyncIncludes(changes: readonly Change[]): string[] {
-  const trees = new Set(
-    changes.filter(({ reach }) => reach !== "itself").map(({ path }) => path),
-  );
-  const paths = new Set<string>();
-  for (let { path } of changes) {
-    do paths.add(path); while (
-      (path = parentOf(path)) !== "" && !paths.has(path)
-    );
+export function rsyncIncludes(changes: readonly Included[]): string[] {
+  const suffixes = new Map<string, Suffix>();
+  for (let { path, reach } of changes) {
+    if (suffixes.get(path) !== "/***") {
+      suffixes.set(path, SUFFIXES[reach] || suffixes.get(path) || "");
+    }
+    while ((path = parentOf(path)) !== "" && !suffixes.has(path)) {
+      suffixes.set(path, "");
+    }
   }
-  return [...paths].map((path) =>
-    rsyncPattern(path, trees.has(path) ? "/***" : "")
-  );
+  return [...suffixes].map(([path, suffix]) => rsyncPattern(path, suffix));
 }
 
 /** Of a mount point only the content is left out. */

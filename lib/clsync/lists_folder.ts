@@ -2,9 +2,8 @@ import { resolve } from "node:path";
 import { peek } from "../watch/peek.ts";
 import { attempt, Errno, Failure } from "./failure.ts";
 
-const OWN_LIST = new RegExp(
-  `(?:^|/)\\.clsync-(?:exc)?list\\.${Deno.pid}\\.\\d+$`,
-);
+const LIST_NAME = `\\.clsync-(?:exc)?list\\.${Deno.pid}\\.\\d+`;
+const OWN_LIST = new RegExp(`(?:^|/)${LIST_NAME}$`);
 
 /** Whether this process wrote the file. Such files may lie in the watched tree, and must cause no sync. */
 export function isListFile(path: string): boolean {
@@ -38,12 +37,17 @@ export class ListsFolder {
     }
   }
 
+  /** A regular expression for the paths that `write` returns. */
+  get filePattern(): string {
+    return `${RegExp.escape(this.path)}/${LIST_NAME}`;
+  }
+
   /** Writes a new list, and returns its path. */
   write(kind: "list" | "exclist", lines: readonly string[]): string {
     const random = crypto.getRandomValues(new BigUint64Array(1))[0];
     const path = `${this.path}/.clsync-${kind}.${Deno.pid}.${random}`;
     attempt("write a list file", () => {
-      const text = lines.map((line) => `${line}\n`).join("");
+      const text = lines.length > 0 ? `${lines.join("\n")}\n` : "";
       Deno.writeTextFileSync(path, text, { createNew: true, mode: 0o644 });
     });
     return path;

@@ -10,6 +10,8 @@ export interface Option {
   repeats?: true;
   /** It cannot change while the program runs. */
   fixed?: true;
+  /** It is part of the confinement: 0 turns it off, and a change while running is an error. */
+  confines?: true;
   help: string;
   /** How it differs from clsync 0.4.5. */
   different?: string;
@@ -436,13 +438,14 @@ const TABLE = [
     name: "privileged-uid",
     value: "text",
     fixed: true,
-    help: "The default for --sync-handler-uid.",
+    help:
+      "The user of the privileged process, and the default for --sync-handler-uid.",
   },
   {
     name: "privileged-gid",
     value: "text",
     fixed: true,
-    help: "The default for --sync-handler-gid.",
+    help: "Its group, and the default for --sync-handler-gid.",
   },
   {
     name: "chroot",
@@ -454,78 +457,111 @@ const TABLE = [
   {
     name: "inherit-capabilities",
     value: "switch-or-text",
-    help: "Which capabilities handlers inherit.",
-    systemd: "AmbientCapabilities= and CapabilityBoundingSet=",
-    harmless: ["dont-touch", "empty"],
+    choices: ["permitted", "dont-touch", "clsync", "empty"],
+    confines: true,
+    help: "The inheritable capabilities of handlers.",
+    different: "Without it they are emptied only by a change of user.",
   },
   {
     name: "secure-splitting",
     value: "switch",
+    confines: true,
     help: "Splitting, argument checks, seccomp and no devices.",
-    systemd: "User=, SystemCallFilter= and PrivateDevices=yes",
   },
   {
     name: "splitting",
     value: "text",
-    help: "Keep privileges in a process or thread apart.",
-    systemd: "User= with AmbientCapabilities=",
-    harmless: ["off"],
+    choices: ["off", "thread", "process"],
+    confines: true,
+    help: "Watch without privileges, and start handlers from a process apart.",
+    different:
+      "thread is a process too. It implies --uid nobody, and is refused with --uid 0.",
   },
   {
     name: "check-execvp-arguments",
     value: "switch",
-    help: "Check again what is run.",
-    systemd: "NoExecPaths= with ExecPaths=",
+    confines: true,
+    help: "Let that process run only the handler and the hooks.",
+    different: "It is refused without --splitting.",
+  },
+  {
+    name: "add-permitted-hook-files",
+    value: "text",
+    repeats: true,
+    confines: true,
+    help: "More hooks that it may run, separated by commas.",
   },
   {
     name: "seccomp-filter",
     value: "switch",
-    help: "Forbid most system calls.",
-    systemd: "SystemCallFilter=",
+    confines: true,
+    help: "Forbid the watcher most system calls.",
+    different:
+      "More calls are allowed, and a forbidden one fails. See System calls.",
+  },
+  {
+    name: "permit-mprotect",
+    value: "switch",
+    confines: true,
+    help:
+      "Let the filtered watcher make memory executable; on unless splitting.",
+    different:
+      "Other uses of mprotect are always allowed, so --threading does not need it.",
   },
   {
     name: "pivot-root",
     value: "text",
-    help: "Unmount the old root.",
-    systemd: "RootDirectory=",
-    harmless: ["off"],
+    choices: ["off", "direct", "auto", "auto-ro"],
+    confines: true,
+    help: "Unmount all that is outside --chroot.",
+    different:
+      "It makes and needs no folder, neither old_root nor one in /dev/shm.",
   },
   {
     name: "mountpoints",
     value: "text",
-    help: "Unmount all but these.",
-    systemd: "TemporaryFileSystem= with BindPaths=",
+    repeats: true,
+    confines: true,
+    help: "Unmount all but these, separated by commas.",
+    different: "The root always stays. See Namespaces and mounts.",
   },
   {
     name: "detach-network",
     value: "text",
-    help: "Take the network away.",
-    systemd: "PrivateNetwork=yes",
-    harmless: ["off", "non-privileged"],
+    choices: ["off", "non-privileged", "everywhere"],
+    default: "non-privileged",
+    confines: true,
+    help: "Whom to take the network from.",
   },
   {
     name: "detach-ipc",
     value: "number",
-    help: "Use an IPC namespace.",
-    systemd: "PrivateIPC=yes",
+    confines: true,
+    help: "With 1, use a new IPC namespace.",
+    different:
+      "It is off by default. clsync makes a UTS namespace in its place.",
   },
   {
     name: "detach-miscellanea",
     value: "switch",
-    help: "Use other namespaces.",
-    systemd: "PrivateIPC=yes and ProtectHostname=yes",
+    confines: true,
+    help: "Use new IPC and UTS namespaces.",
   },
   {
     name: "forbid-devices",
     value: "switch",
-    help: "Forbid most devices.",
-    systemd: "PrivateDevices=yes",
+    confines: true,
+    help: "Forbid all devices but null, zero, random, urandom and console.",
+    different: "/dev/null can be read too.",
   },
   {
     name: "cgroup-group-name",
     value: "text",
+    default: "clsync/%PID%",
+    confines: true,
     help: "The control group to join.",
-    systemd: "Slice=",
+    different:
+      "It lies below the current group, and if named is joined without --forbid-devices too.",
   },
   {
     name: "fts-experimental-optimization",
@@ -534,27 +570,15 @@ const TABLE = [
     hint: true,
   },
   {
-    name: "permit-mprotect",
-    value: "switch",
-    help: "Tunes --seccomp-filter, which is refused.",
-    hint: true,
-  },
-  {
     name: "shm-mprotect",
     value: "switch",
-    help: "Tunes --splitting, which is refused.",
+    help: "Guards shared memory, of which there is none here.",
     hint: true,
   },
   {
     name: "forget-privthread-info",
     value: "switch",
-    help: "Tunes --splitting, which is refused.",
-    hint: true,
-  },
-  {
-    name: "add-permitted-hook-files",
-    value: "text",
-    help: "Tunes --check-execvp-arguments, which is refused.",
+    help: "Hides the privileged thread, which is a process here.",
     hint: true,
   },
   {

@@ -1,24 +1,31 @@
 import { describeError, errorCode } from "../system/errors.ts";
+import type { Identity } from "./confine/credentials.ts";
 import { Errno, exitCodeOf } from "./failure.ts";
 import type { Log } from "./log.ts";
 
 /** How long a process has to end by itself after a signal. */
 export const GRACE_MS = 1000;
 
-/** Whom a program runs as. What is left out stays as it is. */
-export interface Identity {
-  uid?: number;
-  gid?: number;
-}
-
 /** Runs handlers and hooks, with this process's standard streams and working folder. */
-export class Programs {
-  constructor(private readonly identity: Identity, private readonly log: Log) {}
-
+export interface Programs {
   /**
    * Resolves to the exit code, or to the errno if it cannot be started. On an abort the program is
    * ended, and the promise rejects after that.
    */
+  run(
+    words: readonly string[],
+    env: Record<string, string>,
+    signal?: AbortSignal,
+  ): Promise<number>;
+}
+
+/** Runs them as children of this process. */
+export class ChildPrograms implements Programs {
+  constructor(
+    private readonly identity: Identity,
+    private readonly log: Pick<Log, "write">,
+  ) {}
+
   async run(
     words: readonly string[],
     env: Record<string, string>,
@@ -67,7 +74,8 @@ export class Programs {
     try {
       child.kill(signal);
     } catch (error) {
-      this.log.warn(
+      this.log.write(
+        "Warning",
         `Cannot send ${signal} to the handler: ${describeError(error)}`,
       );
     }

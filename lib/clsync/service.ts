@@ -5,7 +5,6 @@ import { Calls, type Means } from "./calls.ts";
 import { Collector } from "./collector.ts";
 import type { Instance } from "./instance.ts";
 import type { Job } from "./job.ts";
-import { Rules } from "./rules.ts";
 import { LONGEST_WAIT_MS, Runner } from "./runner.ts";
 import type { Values } from "./values.ts";
 
@@ -94,7 +93,7 @@ export class Service {
     instance.status = "rehashing";
     try {
       if (!rules.readOnce || rules.file !== settings.rulesFile) {
-        instance.rules = Rules.read(settings.rulesFile, log.warn);
+        instance.readRules();
       }
     } catch (error) {
       log.write(

@@ -58,6 +58,10 @@ export class Settings {
     return this.usesRsync && !this.values.isOn("rsync-prefer-include");
   }
 
+  get writesLists(): boolean {
+    return this.mode !== "simple" && this.mode !== "so";
+  }
+
   get usesLibrary(): boolean {
     return this.mode.endsWith("so");
   }

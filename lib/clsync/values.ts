@@ -91,7 +91,8 @@ export class Values {
     return copy;
   }
 
-  set(option: KnownOption, value: string): void {
+  set(option: KnownOption, given: string): void {
+    const value = option.confines && parseNumber(given) === 0 ? "" : given;
     check(option, value);
     this.#set.set(option.name, value);
   }
@@ -119,6 +120,11 @@ export class Values {
 
   isOn(name: OptionName): boolean {
     return this.number(name) > 0;
+  }
+
+  /** Whether it is anything but empty, 0 or off. */
+  asks(name: OptionName): boolean {
+    return this.text(name) !== "off" && this.number(name) !== 0;
   }
 
   list(name: OptionName): string[] {

@@ -11,6 +11,9 @@ for sicksync_name in @RUNTIME_VARIABLES@; do
   unset "$sicksync_name"
 done
 export DENO_DIR="$sicksync_folder/deno" DENO_NO_UPDATE_CHECK=1
+# The runtime keeps its caches in memory when it cannot make their folder.
+[ -z "${SICKSYNC_NO_CODE_CACHE-}" ] || DENO_DIR=/dev/null/deno
+unset SICKSYNC_NO_CODE_CACHE
 set -- "$sicksync_folder/sicksync" run @RUNTIME_FLAGS@ "$sicksync_folder/sicksync.mjs" "$@"
 # A remote with no glibc of its own is sent one. The loader would split a real path at a colon.
 # shellcheck disable=SC2016

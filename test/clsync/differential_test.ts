@@ -1,6 +1,12 @@
 // Each scenario is played with `sicksync clsync` and with the real clsync, which must agree.
 import assert from "node:assert/strict";
-import { listTree, readFiles, snapshot, writeTree } from "../support/mod.ts";
+import {
+  listTree,
+  readFiles,
+  snapshot,
+  testNeeding,
+  writeTree,
+} from "../support/mod.ts";
 import { overlappingTests } from "../support/overlapping.ts";
 import { agree, CHANGES, LAST, type Recorded, type Trial } from "./trial.ts";
 
@@ -391,3 +397,26 @@ only-initialsync = 1
     assert.deepEqual(codes, cases.map(([code]) => code));
   },
 });
+
+testNeeding(
+  ["linux", "clsync", "gcc"],
+  "apievinfo2rsynclist writes the lines that clsync does",
+  async () => {
+    const lines = await agree(async (trial) => {
+      const library = await trial.library(["-DRSYNC_LIST"]);
+      const { stdout } = await trial.launch([
+        "-Mso",
+        "-Ddst",
+        "-S",
+        library,
+        "--only-initialsync",
+      ]).wait();
+      return stdout.trim().split("\n").sort();
+    });
+    assert(
+      ["/a/b", "/a/t/***", "/e/f/**", "result 0", "no file 22"].every((line) =>
+        lines.includes(line)
+      ),
+    );
+  },
+);

@@ -15,6 +15,7 @@ struct event {
 extern int clsyncapi_getapiversion(void);
 extern pid_t clsyncapi_fork(void *context);
 extern void _warning(const char *caller, const char *format, ...);
+extern int sync_dump(void *context, const char *folder);
 extern int apievinfo2rsynclist(void *, FILE *, int, struct event *);
 
 static char *context;
@@ -44,7 +45,14 @@ int clsyncapi_init(void *given, void *indexes) {
            text_at(44200), text_at(44264), text_at(44248),
            ((int *)(context + 31888))['M']);
 #ifdef UNOFFERED
-  apievinfo2rsynclist(indexes, stdout, 0, NULL);
+  sync_dump(given, "dump");
+#endif
+#ifdef RSYNC_LIST
+  struct event named[] = {
+      {0, 0, 5, "a/b/c"}, {0, 1, 3, "a/t"}, {0, 2, 3, "e/f"}, {0, 0, 3, "a/t"}, {0, 0, 3, "x*y"}};
+  printf("result %d\n", apievinfo2rsynclist(indexes, stdout, 5, named));
+  printf("no file %d\n", apievinfo2rsynclist(indexes, NULL, 5, named));
+  fflush(stdout);
 #endif
   return 0;
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
-import { checkValues } from "../../lib/clsync/checks.ts";
+import { checkValues, warnOfIdleOptions } from "../../lib/clsync/checks.ts";
 import { parseCommandLine } from "../../lib/clsync/command_line.ts";
 import {
   parseBlocks,
@@ -113,18 +113,26 @@ Deno.test("blocks inherit, and values name each other in any order", () => {
   ]);
 });
 
-Deno.test("each confinement option is refused with its systemd setting, unless it asks for nothing", () => {
-  for (const { name, systemd, value, harmless = [] } of OPTIONS) {
-    if (!systemd) continue;
-    const asking = value.startsWith("switch") ? `--${name}` : `--${name}=1`;
-    assert.throws(
-      () => checkValues(parse(asking)),
-      (error: Error) => error.message.includes(systemd),
-    );
-    for (const nothing of ["", ...harmless]) {
-      checkValues(parse(`--${name}=${nothing}`));
+Deno.test("confinement is refused where it cannot hold, and 0 turns it off", () => {
+  for (
+    const [line, message] of [
+      ["--socket-auth=pam", /SocketUser=/],
+      ["--check-execvp-arguments", /needs --splitting/],
+      ["--secure-splitting -Mdirect", /--mode=direct/],
+      ["--splitting=yes", /takes off, thread, process/],
+    ] as const
+  ) assert.throws(() => checkValues(parse(line)), message);
+  for (const { name } of OPTIONS.filter((option) => option.confines)) {
+    for (const nothing of ["", "0"]) {
+      assert(!parse(`--${name}=${nothing}`).asks(name));
     }
   }
+  const warnings: string[] = [];
+  const tuning = "--permit-mprotect --add-permitted-hook-files=x";
+  for (const line of [tuning, `${tuning} --secure-splitting`]) {
+    warnOfIdleOptions(parse(line), (message) => warnings.push(message));
+  }
+  assert.equal(warnings.length, 2);
 });
 
 Deno.test("any configuration is read, or refused with a message", () => {

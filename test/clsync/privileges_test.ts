@@ -1,30 +1,10 @@
 import assert from "node:assert/strict";
-import { listTree, quote, testedBuild, writeTree } from "../support/mod.ts";
+import { listTree, testedBuild, writeTree } from "../support/mod.ts";
 import { overlappingTests } from "../support/overlapping.ts";
+import { threadFacts } from "./inspect.ts";
 import { agree, Trial } from "./trial.ts";
 
 const ONCE = "--only-initialsync";
-
-/** Runs `sicksync clsync` or clsync after `setup`, in a mount namespace of its own. */
-function afterMounting(trial: Trial, setup: string, args: string[]) {
-  const program = trial.isOracle
-    ? "clsync -u0 -g0"
-    : `${quote(testedBuild().path)} clsync`;
-  const script =
-    `${setup}; exec ${program} -H/NULL/ -Wsrc -S ${trial.recorder} "$@"`;
-  return trial.start(["--mount", "sh", "-ec", script, "sh", ...args], {
-    program: "unshare",
-  });
-}
-
-function threadFacts(pid: number, field: string): string[] {
-  const facts = [...Deno.readDirSync(`/proc/${pid}/task`)].map(({ name }) =>
-    Deno.readTextFileSync(`/proc/${pid}/task/${name}/status`).match(
-      `\n${field}:\t(.*)`,
-    )![1].trim()
-  );
-  return [...new Set(facts)].sort();
-}
 
 overlappingTests(["linux", "root", "mount namespaces", "clsync", "ldd"], {
   "--uid confines every thread for good, and the handler is root again":
@@ -172,7 +152,7 @@ overlappingTests(["linux", "root", "mount namespaces", "clsync", "ldd"], {
           ["-Mshell"],
         ]
       ) {
-        await afterMounting(trial, mount, [ONCE, ...args]).wait();
+        await trial.afterMounting(mount, [ONCE, ...args]).wait();
       }
       return trial.lines();
     });
@@ -200,7 +180,7 @@ overlappingTests(["linux", "root", "mount namespaces", "clsync", "ldd"], {
     });
     const ownDev =
       "for d in null urandom; do mount --bind /dev/$d dev/$d; done; mount --rbind dev /dev";
-    const running = afterMounting(trial, ownDev, [
+    const running = trial.afterMounting(ownDev, [
       "-Mshell",
       "-Ysyslog",
       "-S/no/%s",

@@ -12,28 +12,13 @@ import {
   writeTree,
 } from "../support/mod.ts";
 import { overlappingTests } from "../support/overlapping.ts";
-import { Trial } from "./trial.ts";
+import { connect, Trial } from "./trial.ts";
 
 const SKIP = "--skip-initialsync";
 const ONCE = "--only-initialsync";
 const PATHS = ["-Mdirect", "--", "%INCLUDE-LIST%"];
 /** Keeps the handler running until the test makes `go`. */
 const HOLD = "echo $$ >../handler; while [ ! -e ../go ]; do sleep 0.05; done";
-
-async function connect(path: string) {
-  const connection = await Deno.connect({ transport: "unix", path });
-  const reply = async () => {
-    const bytes = new Uint8Array(4096);
-    return new TextDecoder().decode(
-      bytes.subarray(0, await connection.read(bytes) ?? 0),
-    );
-  };
-  assert.match(await reply(), /^0 0 0 :/);
-  return async (line: string) => {
-    await connection.write(new TextEncoder().encode(`${line}\n`));
-    return await reply();
-  };
-}
 
 overlappingTests(["linux", "rsync", "gcc"], {
   "awkward names reach rsync as names, and rules hold in a folder that fills later":
@@ -306,7 +291,7 @@ overlappingTests(["linux", "rsync", "gcc"], {
     assert((await ask("3 201")).startsWith("3 301 default\x03/ new\x03/ "));
     assert.match(
       await ask("4 211 seccomp-filter 1"),
-      /^4 199 .*SystemCallFilter/,
+      /^4 199 .*cannot change/,
     );
     assert.match(await ask(`5 202 ${trial.path("dump")}`), /^5 302 /);
     assert.equal(trial.read("dump/instance"), "status == running\n");
@@ -420,10 +405,10 @@ overlappingTests(["linux", "rsync", "gcc"], {
       await using trial = new Trial();
       const run = (path: string) =>
         trial.launch(["-Mso", "-Ddst", "-S", path, ONCE]).wait();
-      const unoffered = await run(await trial.library("-DUNOFFERED"));
+      const unoffered = await run(await trial.library(["-DUNOFFERED"]));
       assert.deepEqual([
         unoffered.code,
-        /apievinfo2rsynclist/.test(unoffered.stderr),
+        /sync_dump/.test(unoffered.stderr),
       ], [255, true]);
       const path = await trial.library();
       assert.match((await run(path)).stderr, /version 2[^]*unloading/);
@@ -431,12 +416,12 @@ overlappingTests(["linux", "rsync", "gcc"], {
       assert.equal((await run(path)).code, 1);
     },
 
-  "confinement that is not offered is refused before anything runs":
+  "confinement that cannot be had is refused before anything runs":
     async () => {
       await using trial = new Trial();
       writeScript(trial.path("never"), "touch ../ran");
       writeTree(trial.root, {
-        conf: "[default]\ndetach-network = everywhere\n",
+        conf: "[default]\npivot-root = auto\n",
       });
       const { code, stderr } = await trial.launch([
         "-Mshell",
@@ -445,7 +430,7 @@ overlappingTests(["linux", "rsync", "gcc"], {
         "-S./never",
       ]).wait();
       assert.equal(code, 22);
-      assert.match(stderr, /PrivateNetwork=yes/);
+      assert.match(stderr, /--pivot-root needs --chroot/);
       assert(!trial.has("ran"));
     },
 });

@@ -3,9 +3,11 @@ import { existsSync } from "node:fs";
 import { freeze } from "../support/freeze.ts";
 import {
   IS_ROOT,
+  quote,
   type Running,
   Sandbox,
   type StartOptions,
+  testedBuild,
   until,
   writeScript,
   writeTree,
@@ -92,6 +94,25 @@ export class Trial extends Sandbox {
     );
   }
 
+  /** Starts it after `setup`, in a mount namespace of its own. Without an `ending` the shell becomes the program. */
+  afterMounting(setup: string, args: string[], ending = ""): Running {
+    const program = this.isOracle
+      ? "clsync -u0 -g0"
+      : `${quote(testedBuild().path)} clsync`;
+    const command = `${program} -H/NULL/ -Wsrc -S ${this.recorder} "$@"`;
+    const script = ending
+      ? `${setup}; ${command}; ${ending}`
+      : `${setup}; exec ${command}`;
+    return this.running = this.start([
+      "--mount",
+      "sh",
+      "-ec",
+      script,
+      "sh",
+      ...args,
+    ], { program: "unshare" });
+  }
+
   /** Like `launch`, and waits until it watches. */
   async watch(args: string[], then = ""): Promise<Running> {
     const running = this.launch(
@@ -159,10 +180,10 @@ export class Trial extends Sandbox {
     return this.calls().map(({ words }) => words.join(" "));
   }
 
-  /** Builds handler.c into a library, with these `-D` flags. */
-  async library(...flags: string[]): Promise<string> {
+  /** Builds a C file of this folder into a library, with these `-D` flags. */
+  async library(flags: string[] = [], file = "handler.c"): Promise<string> {
     const path = this.path("handler.so");
-    const source = `${import.meta.dirname}/handler.c`;
+    const source = `${import.meta.dirname}/${file}`;
     await this.ok(["-shared", "-fPIC", ...flags, "-o", path, source], {
       program: "gcc",
     });
@@ -184,4 +205,20 @@ export async function agree<T>(
   ]);
   assert.deepEqual(actual, expected);
   return actual;
+}
+
+/** Connects to a control socket, and returns the function that sends a line and gets the reply. */
+export async function connect(path: string) {
+  const connection = await Deno.connect({ transport: "unix", path });
+  const reply = async () => {
+    const bytes = new Uint8Array(4096);
+    return new TextDecoder().decode(
+      bytes.subarray(0, await connection.read(bytes) ?? 0),
+    );
+  };
+  assert.match(await reply(), /^0 0 0 :/);
+  return async (line: string) => {
+    await connection.write(new TextEncoder().encode(`${line}\n`));
+    return await reply();
+  };
 }

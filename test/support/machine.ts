@@ -43,6 +43,10 @@ function isMet(need: string): boolean {
   if (need === "mount namespaces") {
     return IS_ROOT && canUnshare("--mount", "true");
   }
+  if (need === "namespaces") {
+    return IS_ROOT && canUnshare("--mount", "--net", "--ipc", "--uts", "true");
+  }
+  if (need === "seccomp") return existsSync("/proc/sys/kernel/seccomp");
   if (need === "user namespaces") {
     return canUnshare(
       "-Ur",
@@ -64,8 +68,8 @@ function isMet(need: string): boolean {
 
 /**
  * `Deno.test` for a test that needs `"root"`, `"linux"`, `"linux-x64"`, `"Debian"`, `"mount namespaces"`,
- * `"user namespaces"`, `"tracing"`, programs by name, or files by absolute path. Where one is missing the test is skipped,
- * with the reason in its name.
+ * `"user namespaces"`, `"namespaces"` of the other kinds, `"seccomp"`, `"tracing"`, programs by name, or files by
+ * absolute path. Where one is missing the test is skipped, with the reason in its name.
  */
 export function testNeeding(
   needs: string[],
