@@ -63,10 +63,13 @@ function putFile(batch: Batch, file: Of<"file">): Result | Promise<Result> {
     recordLanded(batch, incoming, true, file.mtime, created);
     return "done";
   }
+  // ext4 writes a truncated file out as it is closed, which is slow. Only a two-way sync needs that: there a file
+  // that a power cut has left empty would pass for an edit.
+  const append = batch.site.policy.to !== "both";
   const draft = (): Draft =>
     filled(
       batch.draftFor(path, "file"),
-      (at) => Deno.writeFileSync(at, data, { create: false }),
+      (at) => Deno.writeFileSync(at, data, { create: false, append }),
     );
   return place(batch, incoming, {
     draft,
