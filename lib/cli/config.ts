@@ -123,7 +123,9 @@ function set(
     readProject(new Place(draft, path), alias);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    throw new UserError(error.message, `${error.cure} Nothing was changed.`);
+    // The position would be one in a text that was never saved.
+    const fault = error.message.replace(file, "").replace(/^:\d+:\d+: /, "");
+    throw new UserError(fault, `${error.cure} Nothing was changed.`);
   }
   saveText(file, draft.text);
 }

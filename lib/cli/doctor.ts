@@ -37,6 +37,7 @@ const MAX_UNREADABLE = 5;
 /** Prints findings under their titles, and keeps the score. */
 class Checkup {
   problems = 0;
+  warnings = 0;
   misconfigured = false;
 
   show(title: string, findings: Finding[]): void {
@@ -47,6 +48,7 @@ class Checkup {
       const body = wrap(printable(text), width, INDENT).join("\n").trimStart();
       stdout.line(`  ${paint(TONES[level], level.padEnd(8))}${body}`);
       if (level === "problem") this.problems++;
+      if (level === "warning") this.warnings++;
     }
   }
 
@@ -141,7 +143,11 @@ export const doctor = defineCommand({
     stdout.line(
       checkup.problems > 0
         ? `${counted(checkup.problems, "problem")} found.`
-        : "No problems found.",
+        : `No problems found${
+          checkup.warnings > 0
+            ? `, but ${counted(checkup.warnings, "warning")}`
+            : ""
+        }.`,
     );
     return checkup.exitCode;
   },

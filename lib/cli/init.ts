@@ -13,8 +13,12 @@ import {
   currentFolder,
   exists,
   isHome,
+  realPath,
   shortenHome,
 } from "../config/locations.ts";
+import { searchUpward } from "../config/discovery.ts";
+import { loadProject } from "../config/load.ts";
+import { NO_OVERRIDES } from "../config/project_ref.ts";
 import { MODES } from "../config/project_config.ts";
 import type { DestinationSettings } from "../config/schema.ts";
 import type { NewProject } from "../config/templates.ts";
@@ -83,6 +87,27 @@ export function canPrompt(): boolean {
   return Deno.stdin.isTerminal() && stdout.isTerminal();
 }
 
+/** What to say of a project of sicksync 2 or dirsync in this folder, which a new file hides. */
+async function describeOlderProject(folder: string): Promise<string[]> {
+  try {
+    const [found] = searchUpward(folder);
+    const older = found &&
+      await loadProject({ ...found, overrides: NO_OVERRIDES });
+    if (!older || realPath(older.source) !== realPath(folder)) return [];
+    return [
+      `The settings in ${
+        shortenHome(older.readFrom[0])
+      } no longer count here: it synced to ${
+        older.destinations.map(({ target }) => target).join(", ")
+      }. Run init again to add that, and copy any excludes with "sicksync config".`,
+    ];
+  } catch (error) {
+    // A project that does not load was not syncing anything.
+    if (error instanceof UserError) return [];
+    throw error;
+  }
+}
+
 /** Makes a folder a project, and asks for the destinations if there are none. */
 export async function setUp(
   folder: string,
@@ -99,10 +124,12 @@ export async function setUp(
     ? given
     : await (await import("./init_prompts.ts")).askForProject(folder, given);
   if (!project) return Exit.unsynced;
+  const replaced = await describeOlderProject(folder);
   const { alias, destinations } = createProject(folder, project);
   const lines = [
     `Wrote ${shortenHome(`${folder}/${CONFIG_NAME}`)}`,
     ...destinations.map(({ target }) => `  ${alias} -> ${target}`),
+    ...replaced,
     ...exists(`${folder}/.dirsync`)
       ? [
         "It takes the place of .dirsync, whose ignore file and actions no longer count.",

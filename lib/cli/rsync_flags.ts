@@ -4,6 +4,7 @@ const ADVICE: [flags: string, advice: string][] = [
     "-r --recursive -l --links -p --perms -t --times --archive",
     "sicksync always does that. Leave it out.",
   ],
+  ["-a", "Here that means --all. Leave it out."],
   [
     "-z --compress",
     "sicksync compresses by itself on a slow link. Leave it out.",
@@ -41,6 +42,5 @@ const ADVICE: [flags: string, advice: string][] = [
 ];
 
 export function rsyncAdvice(flag: string): string | undefined {
-  const advice = ADVICE.find(([flags]) => flags.split(" ").includes(flag))?.[1];
-  return advice && `It is a flag of rsync. ${advice}`;
+  return ADVICE.find(([flags]) => flags.split(" ").includes(flag))?.[1];
 }

@@ -19,13 +19,23 @@ export function unknownSubcommand(group: string, word?: string): UserError {
   );
 }
 
+/** All at once, so that `-avzP` is not refused one letter at a time. */
+function rsyncFlagsIn(args: string[], command: Command): string[] {
+  return tokenize(args, command.flags).flatMap((token) =>
+    token.kind === "flag" && (!token.flag || token.written === "-a") &&
+      rsyncAdvice(token.written)
+      ? [token.written]
+      : []
+  );
+}
+
 async function cureForFlag(
   written: string,
   name: string | null,
   command: Command,
 ): Promise<string> {
   const advice = "exclude" in command.flags && rsyncAdvice(written);
-  if (advice) return advice;
+  if (advice) return `It is a flag of rsync. ${advice}`;
   const flags = [...Object.keys(command.flags), "help", "version"];
   const meant = didYouMean(written, flags.map((flag) => `--${flag}`));
   if (meant && written.length > 2 && !meant.includes(`"${written}"`)) {
@@ -75,6 +85,13 @@ export async function withSuggestion(
           : 'See "sicksync --help" and "sicksync list".',
       );
     }
+  }
+  const habits = "exclude" in command.flags ? rsyncFlagsIn(args, command) : [];
+  if (error instanceof UnknownFlag && habits.length > 1) {
+    return new UserError(
+      `${error.message}. It is not the only flag of rsync here`,
+      habits.map((flag) => `${flag}: ${rsyncAdvice(flag)}`).join(" "),
+    );
   }
   return error instanceof UnknownFlag
     ? new UserError(

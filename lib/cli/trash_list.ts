@@ -1,6 +1,8 @@
 import { Links } from "../transport/links.ts";
 import { Exit } from "../system/errors.ts";
-import { stdout } from "../system/output.ts";
+import { searchUpward } from "../config/discovery.ts";
+import { currentFolder } from "../config/locations.ts";
+import { stderr, stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
 import { findConfigs } from "./disputed.ts";
@@ -75,6 +77,11 @@ export const trashList = defineCommand({
       stdout.line(
         flags.deleted ? "No deleted copies are kept." : "The trash is empty.",
       );
+      if (operands.length === 0 && searchUpward(currentFolder()).length === 0) {
+        stderr.line(
+          "That is for your registered projects. For another sync, name its source and destination.",
+        );
+      }
     }
     return complete ? Exit.ok : Exit.unsynced;
   },

@@ -94,7 +94,12 @@ export function addDestinations(
     const same = before.find(({ host }) =>
       host?.hostname && added.some(({ hostname }) => hostname === host.hostname)
     );
-    if (same && !isMeant) {
+    if (
+      same && !isMeant &&
+      !added.some(({ destinationLocation }) =>
+        destinationLocation === same.path
+      )
+    ) {
       throw new UserError(
         `${file} exists already, and syncs to ${same.target}`,
         'Pass --add for a second folder on that host, or change it with "sicksync config".',

@@ -74,6 +74,21 @@ async function checkPaths(operands: string[], cwd: string): Promise<void> {
   }
 }
 
+/** As in `src dev1`: a folder and a host, which are no aliases. */
+async function lacksOnlyPath(
+  operands: string[],
+  cwd: string,
+): Promise<boolean> {
+  if (operands.length < 2 || !exists(resolveLocal(cwd, operands[0]))) {
+    return false;
+  }
+  const { searchUpward } = await import("./discovery.ts");
+  const { listOrNothing } = await import("./project_list.ts");
+  return ![...listOrNothing(), ...searchUpward(cwd)].some(({ alias }) =>
+    operands.includes(alias)
+  );
+}
+
 /** A remote source stands for `--mode pull`. */
 function asPull(overrides: Overrides, [remote, local]: string[]): Overrides {
   const { mode = "pull" } = overrides.settings ?? {};
@@ -109,7 +124,9 @@ export async function selectProjects(
     );
   }
   const hasPaths = operands.some(isPathArgument);
-  if (hasPaths) await checkPaths(operands, cwd);
+  if (hasPaths || await lacksOnlyPath(operands, cwd)) {
+    await checkPaths(operands, cwd);
+  }
   if (hasPaths && operands.length > 1) {
     const isPull = isRemoteArgument(operands[0]);
     const [local, ...destinations] = isPull ? operands.toReversed() : operands;

@@ -30,6 +30,11 @@ function inPattern(pattern: Pattern): string[] {
 }
 
 function inPath({ target, path }: DestinationConfig): string[] {
+  if (/,\s*[\w@.-]+:/.test(path)) {
+    return [
+      `${target}: this is one destination, with a comma in its folder's name. Write each destination as a string of its own.`,
+    ];
+  }
   const variable = VARIABLE.exec(path)?.[0];
   if (!variable) return [];
   const home = /\$(HOME|\{HOME\})(\/.*|$)/s.exec(path);

@@ -18,7 +18,13 @@ export function section<const Entries extends v.ObjectEntries>(
     ({ expected, input }) =>
       expected === "never"
         ? suggestKey(String(input), entries)
-        : "an object in { }",
+        : `an object in { }${
+          Object.keys(entries).length > 2
+            ? ""
+            : `, with ${
+              Object.keys(entries).map((key) => `"${key}"`).join(" or ")
+            }`
+        }`,
   );
 }
 

@@ -129,6 +129,7 @@ export class Attempt {
         host.tell("notice", notice);
       }
     }
+    this.#warnOfSecondSource(opened);
     if (readOnly) {
       const kind = purpose === "verify" ? "verify" : "dry run";
       const policyAt = policiesOf(config, host.config, policy, source.filter);
@@ -185,6 +186,23 @@ export class Attempt {
     return null;
   }
 
+  /** On a command line, a second folder with files in it may well be meant as a second source. */
+  #warnOfSecondSource(opened: Reply<"open">): void {
+    const { source, config: { destinations, readFrom } } = this.round;
+    if (
+      opened.known || this.host.config.host || readFrom.length > 0 ||
+      !destinations.at(-1)?.host || !opened.exists ||
+      readFolder(opened.root).length === 0
+    ) return;
+    const targets = destinations.map(({ target }) => target);
+    this.host.tell(
+      "notice",
+      `only the first path is a source: ${source.root} is copied to ${
+        targets.join(" and to ")
+      }. To send two folders, run sicksync once for each`,
+    );
+  }
+
   async #admit(plan: Plan, opened: Reply<"open">): Promise<void> {
     const {
       host: { admission, options, missed, pull, tell },
@@ -192,21 +210,7 @@ export class Attempt {
       signal,
     } = this;
     const { deletes, deletesStrays } = this.#policy;
-    const { destinations, readFrom } = this.round.config;
-    // On a command line, a second folder with files in it may well be meant as a second source.
-    if (
-      !opened.known && !this.host.config.host && readFrom.length === 0 &&
-      destinations.at(-1)?.host && opened.exists &&
-      readFolder(opened.root).length > 0
-    ) {
-      tell(
-        "notice",
-        `only the first path is a source: ${source.root} is copied to ${
-          destinations.map(({ target }) => target).join(" and to ")
-        }. ` +
-          "To send two folders, run sicksync once for each",
-      );
-    }
+
     await admission.checkPlan(plan, opened, source, signal);
     if (this.refills) pull.peer?.note("refilling");
     missed.isFirstCopy ||= opened.known === null;

@@ -25,6 +25,11 @@ const TEMPORARY_NAME =
 /** Such a file may be the next version of an ignored one, which must not leave under another name. */
 const TEMPORARY_REST_MS = 500;
 
+/** Truncation sets the size first and the times last, with a wait for the disk between. So such a file's times prove nothing. */
+function isEmptied(stat: Stat, previous: Entry | undefined): boolean {
+  return stat.size === 0 && previous?.kind === "file" && previous.size > 0;
+}
+
 /** How long a file must have been unchanged. `tick` is the step of the file system's clock. */
 export function restNeeded(
   stat: Stat,
@@ -33,16 +38,15 @@ export function restNeeded(
   tick: number,
 ): number {
   const old = previous?.kind === "file" ? previous : undefined;
+  // The close may be that of the save before, and the next one have truncated the file.
+  if (isEmptied(stat, previous)) return writer === "open" ? 3000 : 100;
   // A write sets both times. If they differ, the last thing done was a rename, a chmod or the like.
   if (Math.abs(stat.ctime - stat.mtime) > 1) return 0;
   if (writer === "open") {
     if (old?.size === stat.size && old.mtime === stat.mtime) return 0;
     return old && stat.size < old.size ? 3000 : 1000;
   }
-  // The close may be that of the save before, and the next one have truncated the file.
-  if (stat.size === 0 && (writer === "unknown" || (old?.size ?? 0) > 0)) {
-    return 100;
-  }
+  if (stat.size === 0 && writer === "unknown") return 100;
   if (stat.size > LARGE_BYTES) {
     return Math.max(tick, writer === "closed" ? 0 : 200);
   }
@@ -76,8 +80,8 @@ export class Settling {
     private readonly tick: number,
     private readonly hooks: {
       lookAgain(path: string): void;
-      /** True only if it is certain that no program has the file open for writing. */
-      isClosed(path: string): boolean;
+      /** Whether a program has the file open for writing. Null where that cannot be told. */
+      hasWriter(path: string): boolean | null;
       onOverdue(path: string): void;
       /** It is about to be taken as it stands. */
       onGrowing(path: string): void;
@@ -109,18 +113,27 @@ export class Settling {
   }
 
   isSettled(path: string, stat: Stat, previous: Entry | undefined): boolean {
+    const hasNoAge = isEmptied(stat, previous);
     // Nearly every file of a first scan ends here, with no look-up and no reading of the clock.
-    if (stat.ctime < this.#longAgo && this.#holds.size === 0) return true;
+    if (stat.ctime < this.#longAgo && this.#holds.size === 0 && !hasNoAge) {
+      return true;
+    }
     this.#longAgo = Date.now() - PATIENCE_MS;
     const looking = this.#looking.get(path);
     const hold = this.#release(path) ?? looking?.hold;
     const writer = looking?.writer ?? hold?.writer ?? "unknown";
-    const rest = restNeeded(stat, previous, writer, this.tick);
+    const isOpen = hasNoAge && this.hooks.hasWriter(path);
+    const rest = restNeeded(
+      stat,
+      previous,
+      isOpen ? "open" : writer,
+      this.tick,
+    );
     const needed = Math.max(
-      rest === NEXT_SAVE_MS && this.hooks.isClosed(path) ? 0 : rest,
+      rest === NEXT_SAVE_MS && this.hooks.hasWriter(path) === false ? 0 : rest,
       !previous && TEMPORARY_NAME.test(path) ? TEMPORARY_REST_MS : 0,
     );
-    const age = Date.now() - stat.ctime;
+    const age = hasNoAge ? 0 : Date.now() - stat.ctime;
     if (needed === 0 || age >= needed) return true;
     // Our own clock counts too: a network file system's may run ahead.
     const now = performance.now();
@@ -138,8 +151,8 @@ export class Settling {
       : PATIENCE_MS;
     const rested = Math.max(age, now - seenAt);
     const logWait = growsSince + logAfterMs - now;
-    if (logWait <= 0) this.hooks.onGrowing(path);
-    const wait = Math.min(
+    if (logWait <= 0 && !hasNoAge) this.hooks.onGrowing(path);
+    const wait = hasNoAge ? needed - rested : Math.min(
       needed - rested,
       logWait,
       Math.max(heldAt + PATIENCE_MS - now, SHORT_PAUSE_MS - rested),

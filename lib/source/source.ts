@@ -103,7 +103,7 @@ export class Source {
     const tick = clockStep(rootStat);
     this.#settling = new Settling(tick, {
       lookAgain: (path) => this.lookAgain(path),
-      isClosed: (path) => hasWriter(under(this.root, path)) === false,
+      hasWriter: (path) => hasWriter(under(this.root, path)),
       onOverdue: (path) => this.problems.set(path, RESTLESS),
       onGrowing: (path) => this.reader.expectGrowth(path),
     });

@@ -46,7 +46,7 @@ export class Root {
     this.take(stat);
     if (stat && stat.kind !== "folder") {
       refuse(
-        `${this.path} is not a folder. Move it away, or choose another destination`,
+        `${this.path} is not a folder, and sicksync syncs folders. Name another, or for one file name its folder and exclude the rest`,
       );
     }
     if (isWithin(this.path, state)) {

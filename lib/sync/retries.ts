@@ -185,7 +185,7 @@ export class Retries {
 
 export const NOT_DELETED = "it cannot be deleted at the destination: ";
 export const IN_THE_WAY =
-  "something at the destination keeps getting in its way";
+  "it keeps changing at the destination, or something there is in its way. It is tried again until that ends";
 
 export function notSynced(path: string, cause: string): string {
   return `${path || "."} is not synced: ${cause}`;

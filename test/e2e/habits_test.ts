@@ -28,6 +28,14 @@ Deno.test("the list of sicksync 2's wizard works, and a broken list stops no oth
   assert.equal((await box.ok(["once", "web"])).stderr, "");
   assert.deepEqual(readFiles(dev1.path("web")), { a: "a" });
 
+  assert.match(
+    (await box.ok(["init", "dev2:web"], { cwd: box.src })).stdout,
+    /config\.json no longer count here: it synced to dev1:web/,
+  );
+  for (const folder of [box.src, box.home]) {
+    Deno.removeSync(`${folder}/${NAME}`);
+  }
+
   writeTree(box.root, {
     "home/.sicksync/config.json": "{ broken",
     "api/x": "x",
@@ -57,6 +65,8 @@ Deno.test("rsync's habits work, or are told what to write", async () => {
   for (
     const [line, wanted] of [
       ["-avz src dev1:x", /-z.*rsync.*compresses/],
+      ["-avzP src dev1:x", /-a: .*--all.*-z: .*-P: /],
+      ["src dev1", /add :path, as in dev1:/],
       ["-av src dev1:x", /rsync's -a/],
       ["-e ssh src dev1:x", /ssh:\/\/host:port/],
       ["--delete -D src dev1:x", /does not go with --no-delete/],

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { restNeeded } from "../../lib/source/settling.ts";
+import { restNeeded, Settling } from "../../lib/source/settling.ts";
 
 Deno.test("a closed save goes at once, and anything that may be half done waits", () => {
   const old = { kind: "file", size: 3000, mtime: 1 };
@@ -17,4 +17,17 @@ Deno.test("a closed save goes at once, and anything that may be half done waits"
   assert(rest(0, "open") > rest(4000, "open"));
   assert(rest(3000, "unknown") > 12);
   assert(rest(5e6, "closed") >= 12, "a second write within the clock's step");
+});
+
+Deno.test("a file that is caught in its truncation, with its old times still, is held", () => {
+  const old = { kind: "file", size: 3000, mtime: 1 };
+  for (const hasWriter of [true, false, null]) {
+    for (const ctime of [1, 5000]) {
+      const settling = new Settling(4, { hasWriter: () => hasWriter });
+      const stat = { kind: "file", mode: 0o644, ino: 1, mtime: 1, ctime };
+      assert(settling.isSettled("other", { ...stat, size: 3000 }, old));
+      assert(!settling.isSettled("saved", { ...stat, size: 0 }, old));
+      settling.close();
+    }
+  }
 });

@@ -16,7 +16,8 @@ import type { Landed, Landing, Offer, Pulling } from "./pulling.ts";
 
 /** No more is fetched while so many batches are on their way or wait to be written. */
 const MAX_BATCHES = 6;
-const IN_THE_WAY = "something here keeps getting in its way";
+const IN_THE_WAY =
+  "it keeps changing, or something here is in its way. It is tried again until that ends";
 
 export type PullTask = Task & { job: PullJob };
 

@@ -12,6 +12,10 @@ import { diagnoseInstall, NEEDS } from "./diagnose.ts";
 import { platformOf } from "./platform.ts";
 import { type Answer, Session, textsOf } from "./session.ts";
 
+const UPLOAD_NOTICE_MS = 10_000;
+const UPLOADING =
+  'sicksync is uploading itself, which is needed only once. "sicksync status" shows how far it is';
+
 /** How a C library that looked right turns out not to be. */
 const LOADER_FAULT =
   /shared librar|GLIBC_|relocat|dynamically linked|sicksync: not found/;
@@ -115,7 +119,13 @@ async function awaitDaemon(
     if (sent !== "nothing" && !isLoaderFault || failure.retry) throw failure;
     if (isLoaderFault) platform.unfitLibrary ??= "a C library that will not do";
     const { upload } = await import("./upload.ts");
-    await upload(session, platform, options.onUpload);
+    const notice = setTimeout(
+      () => options.onNotice(UPLOADING),
+      UPLOAD_NOTICE_MS,
+    );
+    await upload(session, platform, options.onUpload).finally(() =>
+      clearTimeout(notice)
+    );
     sent = platform.unfitLibrary ? "glibc too" : "program";
   }
 }

@@ -6,6 +6,7 @@ import { errorCode } from "../../system/errors.ts";
 const SLOW_BYTES_PER_MS = 1200;
 /** A smaller piece times the round trip, not the link. */
 const LEAST_TIMED_BYTES = 128 * 1024;
+const LEAST_TRY_MS = 3000;
 const QUICK_ZSTD_LEVEL = 9;
 /** The remote's decoder, and the command here that makes the least for it. */
 const THOROUGH = [["xzcat", "xz", "-6c"], ["zstd", "zstd", "-19cq"]];
@@ -17,21 +18,28 @@ export interface Encoded {
 }
 
 export class Encoder {
-  #isSlow = false;
+  #bytesPerMs = Infinity;
+  /** This machine has proved slower at compressing than the link is at sending. */
+  #isOutrun = false;
 
   constructor(private readonly codecs: string[]) {}
 
   noteSent(bytes: number, milliseconds: number): void {
     if (bytes >= LEAST_TIMED_BYTES) {
-      this.#isSlow = bytes / milliseconds < SLOW_BYTES_PER_MS;
+      this.#bytesPerMs = bytes / milliseconds;
     }
   }
 
   async encode(gzipped: Uint8Array): Promise<Encoded> {
-    for (const [codec, program, flags] of this.#isSlow ? THOROUGH : []) {
-      const data = this.codecs.includes(codec) &&
-        await filter(program, flags, gunzipSync(gzipped));
+    const pays = this.#bytesPerMs < SLOW_BYTES_PER_MS;
+    for (const [codec, program, flags] of pays ? THOROUGH : []) {
+      if (this.#isOutrun || !this.codecs.includes(codec)) continue;
+      const deadline = AbortSignal.timeout(
+        Math.ceil(Math.max(LEAST_TRY_MS, gzipped.length / this.#bytesPerMs)),
+      );
+      const data = await filter(program, flags, gunzipSync(gzipped), deadline);
       if (data) return { codec, data };
+      this.#isOutrun = deadline.aborted;
     }
     if (this.codecs.includes("zstd")) {
       const params = { [constants.ZSTD_c_compressionLevel]: QUICK_ZSTD_LEVEL };
@@ -46,11 +54,12 @@ export class Encoder {
   }
 }
 
-/** Null if this machine lacks the program, or it fails. */
+/** Null if this machine lacks the program, or it fails or is too late. */
 async function filter(
   program: string,
   flags: string,
   input: Uint8Array,
+  signal: AbortSignal,
 ): Promise<Uint8Array | null> {
   try {
     const child = new Deno.Command(program, {
@@ -58,6 +67,7 @@ async function filter(
       stdin: "piped",
       stdout: "piped",
       stderr: "null",
+      signal,
     }).spawn();
     const [, { success, stdout }] = await Promise.all([
       ReadableStream.from([input]).pipeTo(child.stdin),
@@ -66,7 +76,8 @@ async function filter(
     return success ? stdout : null;
   } catch (error) {
     if (
-      error instanceof Deno.errors.NotFound || errorCode(error) !== undefined
+      signal.aborted || error instanceof Deno.errors.NotFound ||
+      errorCode(error) !== undefined
     ) return null;
     throw error;
   }
