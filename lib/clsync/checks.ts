@@ -61,7 +61,7 @@ export function checkValues(values: Values): void {
   }
   if (checksArguments && mode === "direct") {
     throw new Failure(
-      "--check-execvp-arguments, which --secure-splitting implies, does not go with --mode=direct. Use a mode that passes a list file.",
+      "--check-execvp-arguments, which --secure-splitting implies, does not go with --mode=direct. Use another mode.",
     );
   }
   for (const name of ["have-recursive-sync", "synclist-simplify"] as const) {
@@ -84,7 +84,19 @@ export function warnOfIdleOptions(
   values: Values,
   warn: (message: string) => void,
 ): void {
-  const { filtersCalls, checksArguments } = planOf(values);
+  const { filtersCalls, checksArguments, splits } = planOf(values);
+  if (
+    values.has("detach-network") &&
+    values.text("detach-network") === "non-privileged" && !splits
+  ) {
+    warn(
+      "--detach-network=non-privileged has no effect without --splitting. Add that, or give everywhere",
+    );
+  }
+  if (
+    values.asks("mountpoints") && !values.text("chroot") &&
+    !values.list("mountpoints").includes("/dev")
+  ) warn("--mountpoints does not list /dev, so handlers have no /dev/null");
   if (values.asks("permit-mprotect") && !filtersCalls) {
     warn("--permit-mprotect has no effect without --seccomp-filter");
   }

@@ -35,8 +35,16 @@ export class Controls {
   }
 
   set(key: string, value: string): void {
-    if (!optionNamed(key) && key !== "--") {
+    const option = optionNamed(key);
+    if (!option && key !== "--") {
       throw new Failure(`There is no option ${key}.`);
+    }
+    if (
+      option?.fixed && value !== this.instance.settings.values.text(option.name)
+    ) {
+      throw new Failure(
+        `--${option.name} cannot change while running. Start again with the new value.`,
+      );
     }
     this.#apply(new Map([[key, value]]));
   }

@@ -49,7 +49,11 @@ export function attempt<T>(what: string, step: () => T, cure = ""): T {
     return step();
   } catch (error) {
     throw new Failure(
-      `Cannot ${what}: ${describeError(error)}${cure && `. ${cure}`}`,
+      `Cannot ${what}: ${
+        cure
+          ? `${describeError(error).replace(/\.$/, "")}. ${cure}`
+          : describeError(error)
+      }`,
       exitCodeOf(error),
     );
   }

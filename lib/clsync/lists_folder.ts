@@ -22,13 +22,19 @@ export class ListsFolder {
   constructor(given: string, shared: boolean) {
     const info = given ? peek(() => Deno.statSync(given)) : null;
     this.#made = info === null;
-    this.path = attempt("make the folder for list files", () => {
-      if (given && !info) Deno.mkdirSync(given, { mode: 0o700 });
-      if (given) return Deno.realPathSync(`${resolve(given)}/`);
-      const path = Deno.makeTempDirSync({ prefix: "clsync-" });
-      Deno.chmodSync(path, shared ? 0o711 : 0o700);
-      return path;
-    });
+    this.path = attempt(
+      "make the folder for list files",
+      () => {
+        if (given && !info) Deno.mkdirSync(given, { mode: 0o700 });
+        if (given) return Deno.realPathSync(`${resolve(given)}/`);
+        const path = Deno.makeTempDirSync({ prefix: "clsync-" });
+        Deno.chmodSync(path, shared ? 0o711 : 0o700);
+        return path;
+      },
+      `User ${Deno.uid()} must be able to write to ${
+        given || Deno.env.get("TMPDIR") || "/tmp"
+      }. Or give another --lists-dir.`,
+    );
     if ((info?.mode ?? 0) & 0o077) {
       throw new Failure(
         `Others have access to ${this.path}. Run chmod 700 on it, or give --lists-dir another folder.`,

@@ -125,7 +125,13 @@ async function serve(
 
   await launcher?.loaded();
   const chroot = narrowFileSystem(values);
-  const settings = new Settings(values, startFolder);
+  const settings = values.text("chroot")
+    ? attempt(
+      "start inside --chroot",
+      () => new Settings(values, startFolder),
+      "Write paths as they are seen from inside it.",
+    )
+    : new Settings(values, startFolder);
   attempt(`enter ${settings.root}`, () => Deno.chdir(settings.root));
   if (settings.lacksDestination) {
     log.warn(

@@ -1,3 +1,4 @@
+import { closest } from "../config/did_you_mean.ts";
 import type { CommandLine } from "./command_line.ts";
 import { splitWords } from "./config_file.ts";
 import { Failure } from "./failure.ts";
@@ -20,13 +21,20 @@ function parseNumber(text: string): number {
   return /^(?:0x[\da-f]+|[1-9]\d*|0?)$/i.test(digits) ? Number(digits) : NaN;
 }
 
+const CONFINING = OPTIONS.filter(({ confines }) => confines).map(({ name }) =>
+  name
+);
+
 function check(
   { name, value: kind, choices }: KnownOption,
   value: string,
 ): void {
   if (kind === "number" || kind === "switch") {
     if (Number.isSafeInteger(parseNumber(value))) return;
-    throw new Failure(`--${name} takes a whole number, not "${value}".`);
+    const wanted = kind === "switch"
+      ? "a whole number, 1 for on or 0 for off"
+      : "a whole number";
+    throw new Failure(`--${name} takes ${wanted}, not "${value}".`);
   }
   if (!choices || value === "" || choices.includes(value)) return;
   throw new Failure(`--${name} takes ${choices.join(", ")}, not "${value}".`);
@@ -76,6 +84,12 @@ export class Values {
           pending.set(option.name, [option, text]);
         }
       } else if (!argumentKey) {
+        const meant = closest(key, CONFINING);
+        if (meant) {
+          throw new Failure(
+            `The configuration key "${key}" is no option. If you meant "${meant}", going on would be less confined than you asked. Correct or remove it.`,
+          );
+        }
         warn(`The configuration key "${key}" is no option, and has no effect`);
       } else if (rank === "over" || !this.#arguments.has(argumentKey)) {
         copy.#arguments.set(argumentKey, splitWords(text));

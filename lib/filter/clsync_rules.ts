@@ -83,7 +83,7 @@ function confirmation(rule: Pattern, regex: Expression): Rule["confirm"] {
       rule,
       `the back-references take more than ${MAX_STEPS} steps to match against ${path}`,
       EINVAL,
-      "Anchor the expression, or narrow its groups with [^/].",
+      "Use fewer groups, or narrow them, as with [^/] in place of a dot.",
     );
   };
 }

@@ -224,3 +224,31 @@ testNeeding(
     assert.equal(stdout, "ran\n");
   },
 );
+
+testNeeding(NEEDS, "a fault in a root without /proc is named", async () => {
+  await using box = new Sandbox();
+  writeTree(box.path("jail"), { "in/": {} });
+  for (
+    const more of [["-W/nope"], ["-W/in", "-R/nope", "--splitting=process"]]
+  ) {
+    const { code, output } = await box.run([
+      ..."clsync -H/NULL/ -Msimple -S/bin/true --chroot=jail".split(" "),
+      ...more,
+    ]);
+    assert.match(output, /^Error: .*\/nope/);
+    assert.equal(code, 2, output);
+  }
+});
+
+Deno.test("a mistyped key of confinement is an error", async () => {
+  await using box = new Sandbox();
+  writeTree(box.root, { conf: "[default]\nsecomp-filter = 1\n" });
+  const { code, output } = await box.run([
+    "clsync",
+    "-Hconf",
+    "-Msimple",
+    "-Wsrc",
+  ]);
+  assert.match(output, /If you meant "seccomp-filter"/);
+  assert.equal(code, 22);
+});

@@ -1,6 +1,8 @@
 import { join, resolve } from "node:path";
+import { errnoName } from "../../system/errors.ts";
 import { checked, cString } from "../../system/libc.ts";
 import { isWithin } from "../../tree/paths.ts";
+import { statOf } from "../../tree/stat.ts";
 import { peek } from "../../watch/peek.ts";
 import { attempt, Errno, Failure } from "../failure.ts";
 import type { Values } from "../values.ts";
@@ -27,6 +29,12 @@ function mount(source: string | null, target: string, flags: number): void {
   );
 }
 
+/** The runtime loads these at their first use, and panics if /proc has gone by then. */
+export function loadWhatNeedsProc(): void {
+  errnoName(Errno.ENOENT);
+  statOf("/");
+}
+
 /** In a new namespace, keeps mounts and unmounts from passing to or from the old one. */
 export function makeMountsPrivate(): void {
   mount(null, "/", Flag.recursive | Flag.private);
@@ -38,6 +46,7 @@ export function makeMountsPrivate(): void {
  */
 export function narrowFileSystem(values: Values): string {
   const given = values.text("chroot");
+  if (given || values.asks("mountpoints")) loadWhatNeedsProc();
   const what = `make ${given} the root`;
   const root = given && attempt(what, () => Deno.realPathSync(given));
   if (values.asks("mountpoints")) {

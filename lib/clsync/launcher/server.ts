@@ -4,7 +4,7 @@ import { describeError } from "../../system/errors.ts";
 import { Channel } from "../channel.ts";
 import { assume } from "../confine/credentials.ts";
 import { setFlag } from "../confine/kernel.ts";
-import { changeRoot } from "../confine/mounts.ts";
+import { changeRoot, loadWhatNeedsProc } from "../confine/mounts.ts";
 import { attempt, Errno, exitCodeOf, Failure } from "../failure.ts";
 import { ChildPrograms } from "../program.ts";
 import { type Reply, REQUEST, SETUP, type Setup } from "./messages.ts";
@@ -25,6 +25,7 @@ const SHARED_SIGNALS: Deno.Signal[] = [
 export async function runLauncher(descriptor: number): Promise<number> {
   disarmDebugger();
   for (const signal of SHARED_SIGNALS) Deno.addSignalListener(signal, () => {});
+  loadWhatNeedsProc();
   const channel = new Channel(descriptor);
   const reply = (message: Reply): void => channel.send(message);
   try {
@@ -80,10 +81,10 @@ async function serve(
         });
       running.set(id, [stop, ended]);
     }
-  } catch (error) {
+  } finally {
+    // A watcher that was killed must not leave a sync running beside the next one's.
     for (const [stop] of running.values()) stop.abort("SIGTERM");
     await Promise.all(running.values().map(([, ended]) => ended));
-    throw error;
   }
 }
 
