@@ -12,6 +12,7 @@ import {
   writeTree,
 } from "../support/mod.ts";
 import { Ledger } from "../../lib/store/ledger.ts";
+import { baselineOf, recordOf } from "../../lib/store/records.ts";
 import { sealOf } from "../../lib/tree/stamp.ts";
 import { statOf } from "../../lib/tree/stat.ts";
 import { trashed } from "../support/kept.ts";
@@ -234,10 +235,8 @@ Deno.test("an edit that a seal hides is kept all the same", async () => {
   await ledger.update(() => {
     for (const name of names) {
       const seal = sealOf(statOf(box.path("copy", name)));
-      ledger.put(ledger.root, name, {
-        ...ledger.root.children.get(name),
-        seal,
-      });
+      const baseline = baselineOf(ledger.root.children.get(name));
+      ledger.put(ledger.root, name, recordOf({ ...baseline, there: seal }));
     }
   });
   assert.match((await box.ok(ONCE)).output, /up to date/);
