@@ -37,9 +37,9 @@ async function withProject(box) {
   return web;
 }
 
-/** What a command says only if it has to wait, or if an action happens to be running. */
+/** What a command says only if it has to wait, or if a sync or an action happens to be under way. */
 const CHANCE_REMARK =
-  /^sicksync: .*(waiting: |--timeout SECONDS|add --actions)/;
+  /^sicksync: .*(waiting: |--timeout SECONDS|add --actions)|: (synced .*|watching|up to date)$/;
 
 /** Figures differ from run to run, and so does the order of lines from several hosts. */
 const shapeOf = (output) =>

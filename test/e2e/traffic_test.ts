@@ -159,12 +159,13 @@ Deno.test("a slow link is compressed, and a save passes a large file", async () 
     relay: { delayMs: 10, bytesPerSecond: 1e6 },
   });
   const text = Array.from(
-    { length: 200_000 },
+    { length: 400_000 },
     (_, n) => `line ${n} of some text\n`,
   ).join("");
   writeTree(box.src, { text });
   await watching(box, ["./src", "dev1:app"]);
-  assert(dev1.relay.sent < text.length / 4, `${dev1.relay.sent} bytes`);
+  // The first part goes plain, until the link has been measured.
+  assert(dev1.relay.sent < text.length / 2, `${dev1.relay.sent} bytes`);
   const start = dev1.relay.sent;
   writeTree(box.src, { big: randomBytes(50 << 20) });
   await until(() => dev1.relay.sent > start + 500_000);
