@@ -16,7 +16,7 @@ import {
   olderListFile,
   shortenHome,
 } from "../config/locations.ts";
-import { type Key, Place } from "../config/place.ts";
+import { type Key, Place, withoutPosition } from "../config/place.ts";
 import { readProject } from "../config/project_file.ts";
 import { requireProjectFile } from "../config/project_folder.ts";
 import {
@@ -123,9 +123,10 @@ function set(
     readProject(new Place(draft, path), alias);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    // The position would be one in a text that was never saved.
-    const fault = error.message.replace(file, "").replace(/^:\d+:\d+: /, "");
-    throw new UserError(fault, `${error.cure} Nothing was changed.`);
+    throw new UserError(
+      withoutPosition(error, file),
+      `${error.cure} Nothing was changed.`,
+    );
   }
   saveText(file, draft.text);
 }

@@ -10,7 +10,7 @@ import {
   lazyPasses,
 } from "./disputed.ts";
 import { jsonText } from "./json_text.ts";
-import { PROJECT_USAGE } from "./run_flags.ts";
+import { PROJECT_USAGE } from "./sync_flags.ts";
 
 export const conflicts = defineCommand({
   summary: "List the paths that both sides have changed",

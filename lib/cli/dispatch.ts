@@ -4,7 +4,7 @@ import { stdout } from "../system/output.ts";
 import { OLDER_NAMES, subcommandsOf } from "./command_table.ts";
 import { COMMANDS } from "./commands.ts";
 import { asksForHelp, parseArguments, tokenize } from "./parse_arguments.ts";
-import { ON_FLAG, SYNC_FLAGS } from "./run_flags.ts";
+import { ON_FLAG, SYNC_FLAGS } from "./sync_flags.ts";
 
 /** The command that a line names, or null if it names none, and the arguments that are left. */
 function findCommand(args: string[]): { name: string | null; rest: string[] } {

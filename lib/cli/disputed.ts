@@ -17,9 +17,9 @@ import type { Passes } from "./passes.ts";
 import {
   ON_FLAG,
   overridesOf,
-  type RunFlags,
   SCOPE_FLAGS,
-} from "./run_flags.ts";
+  type SyncFlags,
+} from "./sync_flags.ts";
 
 export const DISPUTE_FLAGS = {
   ...ON_FLAG,
@@ -51,7 +51,7 @@ async function describe(entry: Entry, on?: string[]): Promise<Description> {
 /** A project that is running is taken with the flags that it was started with. */
 export async function findProjects(
   operands: string[],
-  flags: RunFlags,
+  flags: SyncFlags,
 ): Promise<Found[]> {
   const overrides = overridesOf(flags);
   const { running, stopped } = await chooseRunning(
@@ -106,7 +106,7 @@ export async function findConfigs(
 export async function findPaths(
   operands: string[],
   beforeDashes: number,
-  flags: RunFlags,
+  flags: SyncFlags,
 ): Promise<Found & { paths: string[] }> {
   // With nothing before them, the dashes only say that the paths are no flags.
   const typed = operands.slice(0, beforeDashes || undefined);

@@ -3,7 +3,7 @@ import { printable } from "../system/printable.ts";
 import { counted } from "./quantities.ts";
 
 /** What a first sync would destroy or give away, as printable lines. */
-export function describeFirstContact(contact: FirstContact): string[] {
+export function firstContactLines(contact: FirstContact): string[] {
   const {
     target,
     root,

@@ -12,7 +12,7 @@ import {
   narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
-import { ON_FLAG } from "./run_flags.ts";
+import { ON_FLAG } from "./sync_flags.ts";
 
 /** "All" is easily read as all active projects, so those that are left out get named. */
 async function mentionIdle(running: Entry[]): Promise<void> {

@@ -23,7 +23,7 @@ import { MODES } from "../config/project_config.ts";
 import type { DestinationSettings } from "../config/schema.ts";
 import type { NewProject } from "../config/templates.ts";
 import { defineCommand, type FlagValues } from "./command.ts";
-import { VIEW_FLAGS } from "./run_flags.ts";
+import { VIEW_FLAGS } from "./sync_flags.ts";
 
 const FLAGS = {
   alias: { value: "NAME", help: "Its alias; by default the folder's name" },

@@ -1,5 +1,5 @@
 import { defineCommand } from "./command.ts";
-import { PROJECT_USAGE, SYNC_FLAGS } from "./run_flags.ts";
+import { PROJECT_USAGE, SYNC_FLAGS } from "./sync_flags.ts";
 
 export const once = defineCommand({
   summary: "Sync one time, then exit",

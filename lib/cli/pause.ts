@@ -11,7 +11,7 @@ import {
   narrow,
   WHICH_PROJECTS,
 } from "./controlling.ts";
-import { ON_FLAG, SYNC_FLAGS } from "./run_flags.ts";
+import { ON_FLAG, SYNC_FLAGS } from "./sync_flags.ts";
 
 async function giveToEach(
   order: "pause" | "resume",

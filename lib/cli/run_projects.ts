@@ -22,7 +22,7 @@ import { Exit, type ExitCode, UserError } from "../system/errors.ts";
 import { stderr, stdout } from "../system/output.ts";
 import { holdPidFile } from "../system/pid_file.ts";
 import { counted } from "./quantities.ts";
-import { overridesOf, type RunFlags } from "./run_flags.ts";
+import { overridesOf, type SyncFlags } from "./sync_flags.ts";
 import { View } from "./view.ts";
 
 /** How long a reader gets to take the last lines after Ctrl-C. */
@@ -48,7 +48,7 @@ class Session {
 
   constructor(
     private readonly mode: Job["mode"],
-    private readonly flags: RunFlags,
+    private readonly flags: SyncFlags,
     private readonly selection: Selection,
   ) {
     this.#view = new View({
@@ -222,7 +222,7 @@ class Session {
 /** Carries out `start`, `once` or `verify`. One project's failure stops no other. */
 export async function runProjects(
   mode: Job["mode"],
-  flags: RunFlags,
+  flags: SyncFlags,
   operands: string[],
 ): Promise<ExitCode> {
   for (const [one, other] of CONFLICTS) {

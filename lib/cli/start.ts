@@ -1,5 +1,5 @@
 import { defineCommand } from "./command.ts";
-import { PROJECT_USAGE, SYNC_FLAGS } from "./run_flags.ts";
+import { PROJECT_USAGE, SYNC_FLAGS } from "./sync_flags.ts";
 
 export const start = defineCommand({
   summary: "Sync, then keep watching (the default command)",

@@ -20,7 +20,7 @@ import {
 } from "./controlling.ts";
 import { jsonText } from "./json_text.ts";
 import { pad, widthOf } from "./layout.ts";
-import { ON_FLAG } from "./run_flags.ts";
+import { ON_FLAG } from "./sync_flags.ts";
 import {
   progressFigures,
   STATE_TONES,

@@ -5,7 +5,7 @@ import {
   OUTPUT_FLAGS,
   PROJECT_USAGE,
   SCOPE_FLAGS,
-} from "./run_flags.ts";
+} from "./sync_flags.ts";
 
 const { quiet, json } = OUTPUT_FLAGS;
 

@@ -10,7 +10,7 @@ import { ownsTerminal } from "../system/terminal.ts";
 import { Turns } from "../system/turns.ts";
 import { isSmartTerminal, type Paint, paintFor } from "./colour.ts";
 import { EventLines, survivesQuiet, type Wording } from "./event_lines.ts";
-import { describeFirstContact, readYesOrNo } from "./first_contact.ts";
+import { firstContactLines, readYesOrNo } from "./first_contact.ts";
 import { jsonText } from "./json_text.ts";
 import { terminalSize } from "./layout.ts";
 import { OutputQueue } from "./output_queue.ts";
@@ -108,7 +108,7 @@ export class View {
   /** Asks the first-contact question, after any other question has been answered. */
   async confirm(alias: string, contact: FirstContact): Promise<boolean> {
     const giveBack = await this.lendTerminal();
-    const text = describeFirstContact(contact).join("\n");
+    const text = firstContactLines(contact).join("\n");
     this.#queue.write(stderr, `${this.#label(alias)}${text}\nGo ahead? [y/N] `);
     const answer = await readYesOrNo();
     giveBack();

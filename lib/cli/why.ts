@@ -24,7 +24,7 @@ import { isWithin, placeIn, topmostIn, under } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import { defineCommand } from "./command.ts";
 import { jsonText } from "./json_text.ts";
-import { overridesOf, VIEW_FLAGS } from "./run_flags.ts";
+import { overridesOf, VIEW_FLAGS } from "./sync_flags.ts";
 
 const WITHHELD =
   'is withheld, as a destination took away the rule that ignored it. "sicksync resume --send-withheld" lets it go';

@@ -1,6 +1,6 @@
+import { unlessRefused } from "../system/file_errors.ts";
 import { cString } from "../system/libc.ts";
 import { under } from "../tree/paths.ts";
-import { peek } from "../watch/peek.ts";
 import type { Job } from "./job.ts";
 import type { Included } from "./lists.ts";
 import type { Settings } from "./settings.ts";
@@ -97,7 +97,7 @@ export function eventInfos(job: Job, root: string): CMemory {
   const memory = new CMemory(job.changes.length * EventInfo.size);
   job.changes.forEach(({ path, mask, before }, index) => {
     const at = index * EventInfo.size;
-    const info = peek(() => Deno.lstatSync(under(root, path)));
+    const info = unlessRefused(() => Deno.lstatSync(under(root, path)));
     const after = !info ? "nothing" : info.isDirectory ? "folder" : "file";
     const recursive = job.kind === "tree";
     memory.setInt(at + EventInfo.mask, mask);

@@ -1,9 +1,8 @@
-import { describeFileError } from "../system/file_errors.ts";
+import { describeFileError, unlessRefused } from "../system/file_errors.ts";
 import { isWithin, under } from "../tree/paths.ts";
 import { Inotify } from "../watch/inotify.ts";
 import { watchLimitCure } from "../watch/linux_monitor.ts";
 import { Mask } from "../watch/mask.ts";
-import { peek } from "../watch/peek.ts";
 import type { Backlog } from "./backlog.ts";
 import { Errno, exitCodeOf, Failure } from "./failure.ts";
 import type { Instance } from "./instance.ts";
@@ -256,7 +255,9 @@ export class Collector {
   }
 
   #look(path: string): Deno.FileInfo | null {
-    return peek(() => Deno.lstatSync(under(this.instance.settings.root, path)));
+    return unlessRefused(() =>
+      Deno.lstatSync(under(this.instance.settings.root, path))
+    );
   }
 }
 

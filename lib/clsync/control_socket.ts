@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { describeError } from "../system/errors.ts";
-import { peek } from "../watch/peek.ts";
 import { groupOf } from "../system/accounts.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { idOf } from "./accounts.ts";
 import type { Controls } from "./controls.ts";
 import { attempt, Errno, exitCodeOf, Failure } from "./failure.ts";
@@ -48,14 +48,19 @@ export class ControlSocket {
   bind(): void {
     const path = resolve(this.values.text("socket"));
     attempt(`listen on ${path}`, () => {
-      if (peek(() => Deno.lstatSync(path))?.isSocket) Deno.removeSync(path);
+      if (unlessRefused(() => Deno.lstatSync(path))?.isSocket) {
+        Deno.removeSync(path);
+      }
       const umask = Deno.umask(0o177);
       try {
         this.#listener = Deno.listen({ transport: "unix", path });
       } finally {
         Deno.umask(umask);
       }
-      addEventListener("unload", () => peek(() => Deno.removeSync(path)));
+      addEventListener(
+        "unload",
+        () => unlessRefused(() => Deno.removeSync(path)),
+      );
       if (this.#owner) Deno.chownSync(path, ...this.#owner);
       Deno.chmodSync(path, this.#mode);
     });

@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import { Condition } from "../system/condition.ts";
 import { describeError } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { openStatusFile } from "../system/status_file.ts";
-import { peek } from "../watch/peek.ts";
 import type { Log } from "./log.ts";
 import { Rules } from "./rules.ts";
 import type { Settings } from "./settings.ts";
@@ -36,7 +36,10 @@ export class Instance {
       const path = resolve(file);
       this.#writeStatus = openStatusFile(path);
       this.#writeStatus(this.#status);
-      addEventListener("unload", () => peek(() => Deno.removeSync(path)));
+      addEventListener(
+        "unload",
+        () => unlessRefused(() => Deno.removeSync(path)),
+      );
     }
   }
 

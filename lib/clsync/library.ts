@@ -1,6 +1,6 @@
 import { sleep } from "../system/condition.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { cString } from "../system/libc.ts";
-import { peek } from "../watch/peek.ts";
 import type { CApi } from "./c_api.ts";
 import { type CMemory, context, eventInfos } from "./c_structures.ts";
 import { attempt, Errno, Failure } from "./failure.ts";
@@ -135,11 +135,15 @@ function checkTrust(path: string): void {
 }
 
 function signalChildren(signal: Deno.Signal, spared?: number): void {
-  for (const { name } of peek(() => [...Deno.readDirSync("/proc")]) ?? []) {
+  for (
+    const { name } of unlessRefused(() => [...Deno.readDirSync("/proc")]) ?? []
+  ) {
     if (!/^\d+$/.test(name) || Number(name) === spared) continue;
-    const status = peek(() => Deno.readTextFileSync(`/proc/${name}/status`));
+    const status = unlessRefused(() =>
+      Deno.readTextFileSync(`/proc/${name}/status`)
+    );
     if (status?.includes(`\nPPid:\t${Deno.pid}\n`)) {
-      peek(() => Deno.kill(Number(name), signal));
+      unlessRefused(() => Deno.kill(Number(name), signal));
     }
   }
 }

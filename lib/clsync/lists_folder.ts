@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { peek } from "../watch/peek.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { attempt, Errno, Failure } from "./failure.ts";
 
 const LIST_NAME = `\\.clsync-(?:exc)?list\\.${Deno.pid}\\.\\d+`;
@@ -20,7 +20,7 @@ export class ListsFolder {
    * files in that one, though not list them.
    */
   constructor(given: string, shared: boolean) {
-    const info = given ? peek(() => Deno.statSync(given)) : null;
+    const info = given ? unlessRefused(() => Deno.statSync(given)) : null;
     this.#made = info === null;
     this.path = attempt(
       "make the folder for list files",
@@ -61,10 +61,10 @@ export class ListsFolder {
 
   /** The handler may have removed it. */
   remove(file: string): void {
-    peek(() => Deno.removeSync(file));
+    unlessRefused(() => Deno.removeSync(file));
   }
 
   close(): void {
-    if (this.#made) peek(() => Deno.removeSync(this.path));
+    if (this.#made) unlessRefused(() => Deno.removeSync(this.path));
   }
 }

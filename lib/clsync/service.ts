@@ -1,5 +1,5 @@
 import { describeError } from "../system/errors.ts";
-import { peek } from "../watch/peek.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { Backlog, type Delays } from "./backlog.ts";
 import { Calls, type Means } from "./calls.ts";
 import { Collector } from "./collector.ts";
@@ -215,7 +215,7 @@ export class Service {
     const { status } = instance;
     for (;;) {
       const file = this.#values.text("standby-file");
-      if (!file || !peek(() => Deno.statSync(file))) break;
+      if (!file || !unlessRefused(() => Deno.statSync(file))) break;
       if (instance.quitting) {
         instance.log.warn(`Leaving changes unsynced, since ${file} exists`);
         return false;

@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { peek } from "../watch/peek.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { checkValues } from "./checks.ts";
 import { attempt, Failure } from "./failure.ts";
 import { argumentTemplate, mentions } from "./handler_arguments.ts";
@@ -105,7 +105,7 @@ export class Settings {
   }
 
   #find(path: string): Deno.FileInfo | null {
-    return peek(() => Deno.statSync(resolve(this.startFolder, path)));
+    return unlessRefused(() => Deno.statSync(resolve(this.startFolder, path)));
   }
 
   #ignoredCodes(): Set<number> {

@@ -12,7 +12,7 @@ import {
   readJsonDocument,
 } from "./json_document.ts";
 import { CONFIG_NAME, exists, isHome, realPath } from "./locations.ts";
-import { Place } from "./place.ts";
+import { Place, withoutPosition } from "./place.ts";
 import type { ProjectConfig } from "./project_config.ts";
 import { readProject } from "./project_file.ts";
 import { applyPullSettings } from "./pull_settings.ts";
@@ -58,8 +58,7 @@ function checkedDraft(draft: JsonDocument, alias: string): ProjectConfig {
     applyPullSettings(config);
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    const fault = error.message.replace(file, "").replace(/^:\d+:\d+: /, "");
-    throw new UserError(fault, error.cure);
+    throw new UserError(withoutPosition(error, file), error.cure);
   }
   const inside = config.destinations.find(({ host, path }) =>
     !host && overlaps(realPath(path), realPath(config.source))

@@ -99,3 +99,8 @@ export class Place {
     }
   }
 }
+
+/** An error's message without the position that it begins with, for a text that was never saved. */
+export function withoutPosition({ message }: UserError, file: string): string {
+  return message.replace(file, "").replace(/^:\d+:\d+: /, "");
+}

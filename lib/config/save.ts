@@ -1,4 +1,5 @@
 import { dirname, join, resolve } from "node:path";
+import { writeAll } from "../system/write_all.ts";
 import { errorCode, nfsAdvice, UserError } from "../system/errors.ts";
 import { privateFolder, stateFolder } from "../system/state_folder.ts";
 import { checkTextSize, encodeLike, readSmallFile } from "../system/text.ts";
@@ -57,7 +58,7 @@ function replaceFile(target: string, bytes: Uint8Array): void {
   const mode = earlier?.mode ?? 0o666;
   using file = Deno.openSync(draft, { write: true, createNew: true, mode });
   try {
-    for (let at = 0; at < bytes.length;) at += file.writeSync(bytes.slice(at));
+    writeAll(file, bytes);
     if (earlier) Deno.chmodSync(draft, mode & 0o777);
     if (earlier && Deno.uid() === 0) {
       Deno.chownSync(draft, earlier.uid, earlier.gid);

@@ -1,5 +1,6 @@
 import { dirname, join } from "node:path";
 import { daemonFolder } from "../install/prune.ts";
+import { writeAll } from "../system/write_all.ts";
 import { BUILD_ID } from "../system/build_info.ts";
 import { isMissing } from "../system/errors.ts";
 import { privateFolder } from "../system/state_folder.ts";
@@ -9,7 +10,6 @@ import {
   parseEndpoint,
 } from "../wire/endpoint.ts";
 
-/** Holds a build's endpoint files and crash logs. */
 /** Named for the machine, because several may share one home folder. The bootstrap script reads it too. */
 export function endpointPath(stateFolder: string): string {
   return join(daemonFolder(stateFolder, BUILD_ID), `${Deno.hostname()}.json`);
@@ -53,10 +53,10 @@ export class EndpointFile {
   }
 
   publish(endpoint: Endpoint): void {
-    const bytes = new TextEncoder().encode(`${formatEndpoint(endpoint)}\n`);
-    for (let done = 0; done < bytes.length;) {
-      done += this.file.writeSync(bytes.subarray(done));
-    }
+    writeAll(
+      this.file,
+      new TextEncoder().encode(`${formatEndpoint(endpoint)}\n`),
+    );
   }
 
   /** Removes the file, unless it has been replaced by another daemon's, and gives up the right. */

@@ -66,13 +66,15 @@ class Client {
         this.#closeChannel(message.channel, false).then(() =>
           this.#send({ type: "reply", id: message.id, value: {}, busy: 0 }, 0)
         );
-      } else {this.#start(
+      } else {
+        this.#start(
           message.channel,
           message.id,
           message.method,
           message.args,
           received,
-        );}
+        );
+      }
       await this.#answered.until(
         () => this.#queuedBytes < MAX_QUEUED_BYTES,
         this.connection.ended,

@@ -1,15 +1,10 @@
-import { errorCode } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { identityOf, stampOf } from "../tree/stamp.ts";
 import { clockStep, type Stat, statOf } from "../tree/stat.ts";
 
 /** As for git, what cannot be reached is not there. */
 function reach(path: string): Stat | null {
-  try {
-    return statOf(path, true);
-  } catch (error) {
-    if (errorCode(error) === undefined) throw error;
-    return null;
-  }
+  return unlessRefused(() => statOf(path, true));
 }
 
 function versionOf(stat: Stat | null): number {

@@ -42,7 +42,7 @@ export class Admission {
   }
 
   /** Whether the source looks like the mount point of a disk that is gone, and nobody has said that it is not. */
-  doubts({ tree }: Source, { known }: Reply<"open">): boolean {
+  looksUnmounted({ tree }: Source, { known }: Reply<"open">): boolean {
     const source = { identity: tree.root.identity, entries: tree.size };
     return !this.isForced && isSourceSwapped(source, known, this.#suspectsSwap);
   }
@@ -54,13 +54,15 @@ export class Admission {
     signal: AbortSignal,
     onWait: ((reason: string) => void) | null,
   ): Promise<void> {
-    if (!this.doubts(source, opened)) return void (this.#suspectsSwap = false);
+    if (!this.looksUnmounted(source, opened)) {
+      return void (this.#suspectsSwap = false);
+    }
     const reason = describeSwap(source.root, source.tree.size);
     if (!onWait) throw new CallError("refused", reason);
     this.#suspectsSwap = true;
     // A restore is left to finish, or what it has not reached yet would be deleted.
     while (true) {
-      if (this.doubts(source, opened)) onWait(reason);
+      if (this.looksUnmounted(source, opened)) onWait(reason);
       else if (
         performance.now() - source.flood.lastChangeAt >= RESTORE_REST_MS
       ) break;

@@ -220,7 +220,7 @@ export class Attempt {
         (deletes && (!options.precedesCommand || this.refills) ||
           (opened.known?.coversStrays ?? false)),
       isFirstCopy: missed.isFirstCopy,
-      keepsSource: !deletes && admission.doubts(source, opened),
+      keepsSource: !deletes && admission.looksUnmounted(source, opened),
       refills: this.refills,
     }).catch((error) =>
       rethrowFor(`${opened.root} cannot be written to`, error)

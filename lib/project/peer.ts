@@ -2,9 +2,10 @@
 import * as v from "valibot";
 import type { DestinationConfig } from "../config/project_config.ts";
 import { openLockFile } from "../store/lock.ts";
-import { writeAll } from "../store/write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 import { Agreements, type AgreementStore } from "../sync/pull/agreements.ts";
 import { ifPermitted } from "../system/file_errors.ts";
+import { parseJson } from "../system/parse_json.ts";
 import { privateFolder } from "../system/state_folder.ts";
 import { stampOfText } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
@@ -96,12 +97,4 @@ function read(path: string): Agreement[] {
     else if (success && "confirmed" in output) confirmed += output.confirmed;
   }
   return agreements.slice(confirmed);
-}
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return null;
-  }
 }

@@ -8,8 +8,8 @@ import {
 import { patternFor } from "../filter/glob.ts";
 import { createFilter } from "../filter/project_filter.ts";
 import { Condition, sleep, unlessAborted } from "../system/condition.ts";
-import { errorCode, Exit, type ExitCode, UserError } from "../system/errors.ts";
-import { describeFileError } from "../system/file_errors.ts";
+import { Exit, type ExitCode, UserError } from "../system/errors.ts";
+import { describeFileError, unlessRefused } from "../system/file_errors.ts";
 import { Turns } from "../system/turns.ts";
 import type { Stat } from "../tree/stat.ts";
 import type { CommandLine } from "../wire/command.ts";
@@ -425,7 +425,7 @@ function makeSource(source: string, isReadOnly: boolean): void {
 }
 
 function noSuchSource(source: string): UserError {
-  if (isFile(source)) {
+  if (unlessRefused(() => Deno.statSync(source).isFile)) {
     const only = shellQuote(`!${patternFor(basename(source))}`);
     return new UserError(
       `the source ${source} is a file, and sicksync syncs folders`,
@@ -436,13 +436,4 @@ function noSuchSource(source: string): UserError {
     `the source ${source} does not exist, or is not a folder that can be read`,
     "Check the path.",
   );
-}
-
-function isFile(path: string): boolean {
-  try {
-    return Deno.statSync(path).isFile;
-  } catch (error) {
-    if (errorCode(error) === undefined) throw error;
-    return false;
-  }
 }

@@ -13,7 +13,7 @@ import { keyOf } from "../store/root.ts";
 import { Trash } from "../store/trash.ts";
 import { stateFolder } from "../system/state_folder.ts";
 import { statOf } from "../tree/stat.ts";
-import { writeAll } from "../store/write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 import { describeError, errorCode, Exit, UserError } from "../system/errors.ts";
 import { describeFileError } from "../system/file_errors.ts";
 import { TEMPORARY_PREFIX } from "../tree/paths.ts";

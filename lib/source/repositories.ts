@@ -5,7 +5,7 @@ import type {
 } from "../filter/filter.ts";
 import { GIT_FOLDER } from "../git/locate.ts";
 import { RepositoryReader } from "../git/repository_reader.ts";
-import { errorCode } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { childOf, parentOf, under } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import { outwaitRemoval } from "./ignore_files.ts";
@@ -243,11 +243,8 @@ export class Repositories {
 
   /** Null when that cannot be told. */
   #isThere(path: string): boolean | null {
-    try {
-      return statOf(under(this.settings.root, path)) !== null;
-    } catch (error) {
-      if (errorCode(error) === undefined) throw error;
-      return null;
-    }
+    return unlessRefused(() =>
+      statOf(under(this.settings.root, path)) !== null
+    );
   }
 }

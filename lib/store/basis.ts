@@ -1,6 +1,6 @@
 import type { Slices } from "../system/slices.ts";
 import { loadHasher, readInPieces, sameBytes } from "../tree/content_hash.ts";
-import { errorCode } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { FileReader } from "../tree/file_reader.ts";
 import { statOf } from "../tree/stat.ts";
 import { blockSizeFor, signBlock, SUM_BYTES } from "../wire/delta.ts";
@@ -17,15 +17,12 @@ export class Basis implements Disposable {
 
   /** Null for what is no file or cannot be read, which only means that the new one comes whole. */
   static open(absolute: string, slices: Slices): Basis | null {
-    try {
+    return unlessRefused(() => {
       const stat = statOf(absolute);
       return stat?.kind === "file"
         ? new Basis(new FileReader(absolute), stat.size, slices)
         : null;
-    } catch (error) {
-      if (errorCode(error) === undefined) throw error;
-      return null;
-    }
+    });
   }
 
   async describe(): Promise<Omit<Beginning, "partial">> {

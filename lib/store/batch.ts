@@ -269,10 +269,10 @@ export function inBatch<Item>(
           // With a long path in each, a batch of messages would not fit a frame.
           const message = describeFileError(error).slice(0, 1000);
           // The entry or its folder has gone since it was looked at.
-          const isOvertaken = error instanceof NotAFolderError ||
+          const isRace = error instanceof NotAFolderError ||
             error instanceof OpenFileError ||
             error instanceof Error && errorCode(error.cause) === "ENOENT";
-          const result = isOvertaken
+          const result = isRace
             ? "unsure"
             : error instanceof CollisionError
             ? "collision"

@@ -4,7 +4,7 @@ import { overlaps } from "../tree/paths.ts";
 import { readFolder } from "../tree/read_folder.ts";
 import { CallError } from "../wire/messages.ts";
 import { openLockFile, whileLocked } from "./lock.ts";
-import { writeAll } from "./write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 
 const Claim = v.object({
   version: v.number(),

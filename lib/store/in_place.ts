@@ -6,7 +6,7 @@ import { stampOf } from "../tree/stamp.ts";
 import { type Stat, statOf } from "../tree/stat.ts";
 import type { Batch } from "./batch.ts";
 import { copyEntry, intoTrash } from "./keep.ts";
-import { writeAll } from "./write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 
 const PIECE_BYTES = 1 << 20;
 

@@ -26,7 +26,7 @@ import {
   putRecord,
 } from "./records.ts";
 import { replay, type Replayed, Rows, rowsOf } from "./rows.ts";
-import { writeAll } from "./write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 
 const FORMAT = "sicksync-ledger";
 const VERSION = 2;
@@ -199,12 +199,14 @@ export class Ledger implements Disposable {
       );
       for (let message; (message = splitter.next(MAX_FRAME_BYTES));) {
         if (this.#read.bytes === 0) this.#readHeader(decodeMessage(message));
-        else {replay(
+        else {
+          replay(
             this.root,
             decodeMessage(message),
             this.#version,
             this.#tally,
-          );}
+          );
+        }
         this.#read.bytes += HEADER_BYTES + message.length;
       }
       if (slices.due()) await slices.pause();

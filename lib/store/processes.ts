@@ -1,6 +1,5 @@
 /** Ending what a command has started. A command leads a session of its own, whose id is its process id. */
-import { errorCode } from "../system/errors.ts";
-import { ifPermitted } from "../system/file_errors.ts";
+import { ifPermitted, unlessRefused } from "../system/file_errors.ts";
 import { readFolder } from "../tree/read_folder.ts";
 
 export function signalGroup(leader: number, signal: Deno.Signal): void {
@@ -23,27 +22,19 @@ export function signalSession(leader: number, signal: Deno.Signal): boolean {
 }
 
 function isLiveMember(pid: string, session: number): boolean {
-  try {
-    const stat = Deno.readTextFileSync(`/proc/${pid}/stat`);
-    const [state, , , id] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
-    return state !== "Z" && Number(id) === session;
-  } catch (error) {
-    if (errorCode(error) === undefined) throw error;
-    return false;
-  }
+  const stat =
+    unlessRefused(() => Deno.readTextFileSync(`/proc/${pid}/stat`)) ?? "";
+  const [state, , , id] = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+  return state !== "Z" && Number(id) === session;
 }
 
 /** The environment that a process was started with. Null where that cannot be read. */
 export function environmentOf(pid: number): Record<string, string> | null {
-  try {
-    const pairs = Deno.readTextFileSync(`/proc/${pid}/environ`).split("\0")
-      .flatMap((pair) => {
-        const at = pair.indexOf("=");
-        return at > 0 ? [[pair.slice(0, at), pair.slice(at + 1)]] : [];
-      });
-    return pairs.length > 0 ? Object.fromEntries(pairs) : null;
-  } catch (error) {
-    if (errorCode(error) === undefined) throw error;
-    return null;
-  }
+  const text =
+    unlessRefused(() => Deno.readTextFileSync(`/proc/${pid}/environ`)) ?? "";
+  const pairs = text.split("\0").flatMap((pair) => {
+    const at = pair.indexOf("=");
+    return at > 0 ? [[pair.slice(0, at), pair.slice(at + 1)]] : [];
+  });
+  return pairs.length > 0 ? Object.fromEntries(pairs) : null;
 }

@@ -1,5 +1,5 @@
 import { errorCode, isMissing } from "../system/errors.ts";
-import { describeFileError } from "../system/file_errors.ts";
+import { describeFileError, unlessRefused } from "../system/file_errors.ts";
 import { Slices } from "../system/slices.ts";
 import { MAX_TEXT_BYTES } from "../system/text.ts";
 import { readWhole } from "../tree/file_reader.ts";
@@ -85,12 +85,7 @@ export class Survey {
 
   /** A folder that cannot be looked into has nothing in it as far as can be told. Writing there names the cause. */
   #isReachable(folder: string): boolean {
-    try {
-      return isReachable(this.root.path, folder);
-    } catch (error) {
-      if (errorCode(error) === undefined) throw error;
-      return false;
-    }
+    return unlessRefused(() => isReachable(this.root.path, folder)) ?? false;
   }
 
   async #walk(

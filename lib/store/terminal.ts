@@ -57,9 +57,11 @@ export class Terminal implements Disposable {
       const count = libc.read(this.#master, buffer, BigInt(buffer.length));
       if (count > 0) yield buffer.slice(0, count);
       else if (count === 0 || lastErrno() !== EAGAIN) return;
-      else {await new Promise<void>((wake) =>
+      else {
+        await new Promise<void>((wake) =>
           whenReadable(this.#master, this.#wake = wake)
-        );}
+        );
+      }
     }
   }
 

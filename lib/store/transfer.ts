@@ -15,7 +15,7 @@ import { openLockFile } from "./lock.ts";
 import { place } from "./place.ts";
 import { PARTIAL_PREFIX } from "./remove.ts";
 import { incomingOf } from "./seal.ts";
-import { writeAll } from "./write_all.ts";
+import { writeAll } from "../system/write_all.ts";
 
 /** Each is read whole before it is believed. */
 const MAX_CANDIDATES = 3;

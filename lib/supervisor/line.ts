@@ -1,5 +1,6 @@
 import * as v from "valibot";
 import { Exit, UserError } from "../system/errors.ts";
+import { parseJson } from "../system/parse_json.ts";
 import { Turns } from "../system/turns.ts";
 import type { ByteStream } from "../wire/byte_stream.ts";
 import { CONTROL_VERSIONS } from "./messages.ts";
@@ -8,15 +9,6 @@ import { CONTROL_VERSIONS } from "./messages.ts";
 export const MAX_MESSAGE = 1024 * 1024;
 
 const envelope = v.object({ version: v.number() });
-
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    if (error instanceof SyntaxError) return undefined;
-    throw error;
-  }
-}
 
 function unreadable(what: string): UserError {
   return new UserError(

@@ -6,7 +6,7 @@ import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 import { CHANGED, NEW } from "./backlog.ts";
 import type { CompareOptions } from "./compare_options.ts";
 import { decide, hashOf, type Version } from "./decide.ts";
-import { hashHere, targetHash, versionOf } from "./here.ts";
+import { hashHere, linkHashHere, versionOf } from "./here.ts";
 import { inPortions, listFolders, UNREADABLE } from "./listing.ts";
 import { type Finding, Plan } from "./plan.ts";
 import type { Pulling } from "./pull/pulling.ts";
@@ -114,7 +114,7 @@ class Comparison {
       entry && path !== "" &&
       this.options.policyAt(path, entry.kind === "folder")?.to !== "there"
     ) return;
-    if (!entry && this.options.isOvertaken?.(path)) {
+    if (!entry && this.options.hasNewerChange?.(path)) {
       return void this.#plan.unfinished.push(path);
     }
     if (found && this.#isHeld(path, entry, found)) {
@@ -137,7 +137,7 @@ class Comparison {
     }
     const here = versionOf(entry);
     if (found?.kind === entry.kind && (checksum || !isAgreed(here, found))) {
-      if (entry.kind === "link") here.hash = targetHash(source, path, entry);
+      if (entry.kind === "link") here.hash = linkHashHere(source, path, entry);
       else if (entry.size === found.size) {
         return void this.#toHash.push({ path, leaf: entry, found });
       }

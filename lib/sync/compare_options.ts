@@ -19,6 +19,6 @@ export interface CompareOptions {
   /** Paths that were sent on a connection that broke, so that they may be there without a baseline. */
   unconfirmed?: ReadonlySet<string>;
   /** Whether a path has work of its own by now, so that what is found there would be of no use. */
-  isOvertaken?(path: string): boolean;
+  hasNewerChange?(path: string): boolean;
   signal: AbortSignal;
 }

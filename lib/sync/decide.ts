@@ -86,11 +86,19 @@ export function decide(
     };
   }
   if (!old || old.kind === "special" || !policy.deletes) return NOTHING;
-  const wasSynced = baseline !== null &&
-    (baseline.kind === "folder") === (old.kind === "folder");
-  return wasSynced || policy.deletesStrays
+
+  return wasSynced(baseline, old) || policy.deletesStrays
     ? { do: "delete", to, takes: ownership(baseline, old, to) }
     : NOTHING;
+}
+
+/** Whether the baseline is about this entry. It is not about a folder in the place of a file, nor the other way round. */
+export function wasSynced(
+  baseline: Baseline | null,
+  { kind }: Version,
+): boolean {
+  return baseline !== null &&
+    (baseline.kind === "folder") === (kind === "folder");
 }
 
 /** The hash of a version, taken from the baseline if the stamp says that it is still that version. */

@@ -26,7 +26,7 @@ export async function hashHere(
   leaf: Leaf,
   slices: Slices,
 ): Promise<number> {
-  if (leaf.kind === "link") return targetHash(source, path, leaf);
+  if (leaf.kind === "link") return linkHashHere(source, path, leaf);
   try {
     if (slices.due()) await slices.pause();
     return shortHash(await source.reader.hash(path, leaf, slices));
@@ -39,7 +39,7 @@ export async function hashHere(
 }
 
 /** The same for a link. */
-export function targetHash(
+export function linkHashHere(
   source: SourceView,
   path: string,
   leaf: Leaf,

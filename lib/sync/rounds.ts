@@ -114,7 +114,7 @@ export class Rounds {
     const options = {
       strays: round.strays,
       findMoves: round.paths[0] === "",
-      isOvertaken: (path: string) => work.isOvertaken(path),
+      hasNewerChange: (path: string) => work.hasNewerChange(path),
     };
     follow(this.compare(round, options), (plan) => this.adopt(plan));
     return false;

@@ -3,8 +3,8 @@ import { describeFileError } from "../system/file_errors.ts";
 import type { Entry, Leaf, Weight } from "../tree/entry.ts";
 import { hasTwin } from "../tree/twins.ts";
 import { BLOCK_BYTES, borrow, giveBack } from "../wire/buffer_pool.ts";
-import { MAX_TRANSFERS, ProtocolError } from "../wire/limits.ts";
-import { CallError } from "../wire/messages.ts";
+import { MAX_TRANSFERS } from "../wire/limits.ts";
+import { endsChannel } from "../wire/messages.ts";
 import type { Applied, Operation, SentVersion } from "../wire/methods.ts";
 import { type Channel, maxWholeBytes, OPERATIONS_A_BATCH } from "./channel.ts";
 import type { Inflow } from "./pull/inflow.ts";
@@ -371,10 +371,9 @@ export class Sender {
 
   /** The tasks of a call that broke the channel stay unconfirmed. */
   #fail(call: Call, error: unknown): void {
-    const isFatal = error instanceof CallError
-      ? error.kind !== "failed"
-      : error instanceof ProtocolError;
-    if (isFatal || this.signal.aborted) return this.listener.broke(error);
+    if (endsChannel(error) || this.signal.aborted) {
+      return this.listener.broke(error);
+    }
     for (const task of call.tasks) this.#setback(task, error);
     this.#calls.delete(call);
   }

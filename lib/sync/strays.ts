@@ -4,7 +4,7 @@ import { childOf, isWithin, MAX_PATH } from "../tree/paths.ts";
 import type { Endpoint, Found, Scope } from "../wire/methods.ts";
 import { NEW } from "./backlog.ts";
 import type { PolicyAt } from "./compare_options.ts";
-import { decide, type Policy } from "./decide.ts";
+import { decide, type Policy, wasSynced } from "./decide.ts";
 import { listFolders, UNREADABLE } from "./listing.ts";
 import { NOT_DELETED } from "./retries.ts";
 import type { Plan } from "./plan.ts";
@@ -163,7 +163,9 @@ export class Strays {
     } else if (isInTheWay) {
       plan.findings.length = findings;
       plan.errors.push({ path, cause: describeObstacle(top, policy) });
-    } else if (fate === "kept" && found.baseline && !wasSynced(found)) {
+    } else if (
+      fate === "kept" && found.baseline && !wasSynced(found.baseline, found)
+    ) {
       this.#note(path, { do: "forget" });
     } else if (fate === "excluded" || fate === "kept" && found.baseline) {
       this.#note(path, { do: "mark", rules: this.scope.rules });
@@ -199,7 +201,7 @@ export class Strays {
       const job = {
         do: "remove",
         isFolder: found.kind === "folder",
-        isStray: !wasSynced(found),
+        isStray: !wasSynced(found.baseline, found),
         top,
         rules: this.scope.rules,
       } as const;
@@ -211,12 +213,6 @@ export class Strays {
   #note(path: string, job: Job): void {
     this.plan.findings.push({ path, job, difference: null, isLast: false });
   }
-}
-
-/** A folder in the place of a synced file was not, nor the other way round. */
-function wasSynced({ baseline, kind }: Found): boolean {
-  return baseline !== null &&
-    (baseline.kind === "folder") === (kind === "folder");
 }
 
 function holds(node: Node, fate: Fate): boolean {

@@ -150,7 +150,7 @@ export class Work {
     for (const path of this.backlog.newFolders()) unsettled.add(path);
   }
 
-  isOvertaken(path: string): boolean {
+  hasNewerChange(path: string): boolean {
     return this.#unsettled !== null &&
       topmostIn(this.#unsettled, path) !== undefined;
   }

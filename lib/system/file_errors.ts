@@ -24,13 +24,17 @@ export function describeFileError(error: unknown): string {
   return ADVICE[errorCode(error) ?? ""] ?? describeError(error);
 }
 
-/** Runs a file call that may be refused with no harm done. Returns whether it was carried out. */
-export function ifPermitted(call: () => void): boolean {
+/** Runs a file call that may be refused with no harm done. Null when it is. */
+export function unlessRefused<T>(call: () => T): T | null {
   try {
-    call();
-    return true;
+    return call();
   } catch (error) {
     if (errorCode(error) === undefined) throw error;
-    return false;
+    return null;
   }
+}
+
+/** The same, for a call with no result. Returns whether it was carried out. */
+export function ifPermitted(call: () => void): boolean {
+  return unlessRefused(() => void call()) !== null;
 }

@@ -1,4 +1,5 @@
 /** Tells whether two paths lead to the same files, also from different containers. Only Linux can. */
+import { MountTable } from "./mount_table.ts";
 import { errorCode } from "../system/errors.ts";
 import { isWithin, placeIn, under } from "./paths.ts";
 
@@ -16,16 +17,8 @@ export class Mounts {
     try {
       const boot = Deno.readTextFileSync("/proc/sys/kernel/random/boot_id")
         .trim();
-      for (
-        const line of Deno.readTextFileSync("/proc/self/mountinfo").trim()
-          .split("\n")
-      ) {
-        const [, , device, root, point] = line.split(" ").map((field) =>
-          field.replace(
-            /\\([0-7]{3})/g,
-            (_, code) => String.fromCharCode(parseInt(code, 8)),
-          )
-        );
+      using table = new MountTable();
+      for (const { device, root, point } of table.read()) {
         this.#mounts.push({
           point,
           address: under(`/${boot}/${device}`, root.slice(1)),

@@ -1,4 +1,4 @@
-import { peek } from "./peek.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 
 /** A file of our own that can be made to cause an event, to learn whether events still flow. */
 export interface Canary {
@@ -18,14 +18,16 @@ export function createCanary(): Canary {
     const held = Deno.openSync(path);
     return {
       path,
-      sing: () => peek(() => Deno.openSync(path, { write: true }).close()),
+      sing: () =>
+        unlessRefused(() => Deno.openSync(path, { write: true }).close()),
       close: () => held.close(),
     };
   }
   const path = Deno.realPathSync(Deno.makeTempFileSync({ prefix: "sicksync" }));
   return {
     path,
-    sing: () => peek(() => Deno.writeFileSync(path, new Uint8Array(1))),
-    close: () => peek(() => Deno.removeSync(path)),
+    sing: () =>
+      unlessRefused(() => Deno.writeFileSync(path, new Uint8Array(1))),
+    close: () => unlessRefused(() => Deno.removeSync(path)),
   };
 }

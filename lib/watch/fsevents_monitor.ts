@@ -1,8 +1,8 @@
 import { describeError } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { parentOf } from "../tree/paths.ts";
 import { interpret } from "./interpret.ts";
 import type { Monitor, MonitorListener } from "./monitor.ts";
-import { peek } from "./peek.ts";
 import { Rescans } from "./rescans.ts";
 import { subscribe } from "./runtime_watcher.ts";
 
@@ -42,7 +42,9 @@ export class FsEventsMonitor implements Monitor {
   enter(folder: string): void {
     if (this.#folders.has(folder)) return;
     this.#folders.add(folder);
-    if (peek(() => Deno.lstatSync(`${this.root}/${folder}`))?.isSymlink) {
+    if (
+      unlessRefused(() => Deno.lstatSync(`${this.root}/${folder}`))?.isSymlink
+    ) {
       this.#poll(`no events come from behind the link ${folder}`);
     }
   }

@@ -1,5 +1,5 @@
+import { unlessRefused } from "../system/file_errors.ts";
 import { isWithin } from "../tree/paths.ts";
-import { peek } from "./peek.ts";
 
 /** How much of the excluded tree Deno.watchFs may walk and watch in vain. */
 const EXCLUDED_FOLDERS = 64;
@@ -14,7 +14,7 @@ export class Hazards {
 
   /** The watcher follows a link: into a folder when it starts, and into a pipe for ever. */
   inSymlink(path: string): boolean {
-    const target = peek(() => Deno.statSync(`${this.root}/${path}`));
+    const target = unlessRefused(() => Deno.statSync(`${this.root}/${path}`));
     return target !== null && !target.isFile;
   }
 
@@ -22,7 +22,7 @@ export class Hazards {
   inExcludedFolder(folder: string): boolean {
     if (this.#surveyed.has(folder)) return false;
     if (this.#surveyed.add(folder).size > EXCLUDED_FOLDERS) return true;
-    return peek(() => {
+    return unlessRefused(() => {
       for (const entry of Deno.readDirSync(`${this.root}/${folder}`)) {
         if (this.#inEntry(`${folder}/${entry.name}`, entry)) return true;
       }
@@ -40,7 +40,7 @@ export class Hazards {
 
   /** Counts an event in an excluded folder, since the watcher works for each. */
   inExcludedEvent(path: string): boolean {
-    const info = peek(() => Deno.lstatSync(`${this.root}/${path}`));
+    const info = unlessRefused(() => Deno.lstatSync(`${this.root}/${path}`));
     return this.#inEntry(path, info);
   }
 

@@ -1,11 +1,12 @@
 import { isUtf8 } from "node:buffer";
 import { errorCode } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { checked, cString } from "../system/libc.ts";
 import { childOf } from "../tree/paths.ts";
 import { linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
 import { Mask } from "./mask.ts";
 import type { Hint } from "./monitor.ts";
-import { mayHaveWriter, peek } from "./peek.ts";
+import { mayHaveWriter } from "./interpret.ts";
 import { stopWaiting, whenReadable } from "./readable.ts";
 
 const ONLY_FOLDERS = 0x0100_0000;
@@ -167,7 +168,7 @@ export class Inotify {
   #hint(path: string, mask: number): Hint {
     if (mask === Mask.modify) return "writing";
     if (mask !== Mask.create) return "done";
-    const info = peek(() => Deno.lstatSync(`${this.root}/${path}`));
+    const info = unlessRefused(() => Deno.lstatSync(`${this.root}/${path}`));
     return mayHaveWriter(info) ? "writing" : "done";
   }
 }

@@ -1,6 +1,6 @@
+import { unlessRefused } from "../system/file_errors.ts";
 import { Mask } from "./mask.ts";
 import type { Dirty } from "./dirty_set.ts";
-import { mayHaveWriter, peek } from "./peek.ts";
 
 /** A write leaves a modification time no older than this when its event is read. Anything else changed metadata. */
 const FRESH_WRITE_MS = 1000;
@@ -11,7 +11,7 @@ export function interpret(
   kind: Deno.FsEvent["kind"],
 ): Dirty {
   if (kind === "access") return { hint: "done", mask: Mask.closeWrite };
-  const info = peek(() => Deno.lstatSync(absolutePath));
+  const info = unlessRefused(() => Deno.lstatSync(absolutePath));
   if (info === null) return { hint: "done", mask: Mask.delete };
   const folder = info.isDirectory ? Mask.isFolder : 0;
   if (kind === "rename") return { hint: "done", mask: Mask.movedTo | folder };
@@ -24,4 +24,9 @@ export function interpret(
   return info.isFile && age < FRESH_WRITE_MS
     ? { hint: "writing", mask: Mask.modify }
     : { hint: "done", mask: Mask.attrib | folder };
+}
+
+/** Whether a name that was just created may have a writer: not so a folder, a symlink or a hard link. */
+export function mayHaveWriter(info: Deno.FileInfo | null): boolean {
+  return info !== null && info.isFile && info.nlink === 1;
 }

@@ -1,4 +1,5 @@
 import { describeError, errorCode } from "../system/errors.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 import { parentOf } from "../tree/paths.ts";
 import { Hazards } from "./hazards.ts";
 import { Inotify } from "./inotify.ts";
@@ -6,7 +7,6 @@ import { interpret } from "./interpret.ts";
 import { Mask } from "./mask.ts";
 import type { Monitor, MonitorListener, TreeObserver } from "./monitor.ts";
 import { Patrol } from "./patrol.ts";
-import { peek } from "./peek.ts";
 import { Rescans } from "./rescans.ts";
 import { subscribe } from "./runtime_watcher.ts";
 
@@ -109,7 +109,7 @@ export class LinuxMonitor implements Monitor {
 
   /** Null for what is not a folder, a link to one included. Only the root may be reached by a link. */
   #inodeOf(folder: string): number | null {
-    const info = peek(() => Deno.lstatSync(`${this.root}/${folder}`));
+    const info = unlessRefused(() => Deno.lstatSync(`${this.root}/${folder}`));
     return info?.isDirectory ? info.ino : null;
   }
 

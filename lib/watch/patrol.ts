@@ -1,5 +1,5 @@
 import { errorCode } from "../system/errors.ts";
-import { peek } from "./peek.ts";
+import { unlessRefused } from "../system/file_errors.ts";
 
 const ROUND_MS = 4000;
 
@@ -23,7 +23,7 @@ export class Patrol {
 
   #round(): void {
     for (const folder of this.folders) {
-      if (peek(() => this.#hasNewTrouble(`${this.root}/${folder}`))) {
+      if (unlessRefused(() => this.#hasNewTrouble(`${this.root}/${folder}`))) {
         return this.onFound();
       }
     }

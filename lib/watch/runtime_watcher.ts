@@ -1,7 +1,7 @@
+import { unlessRefused } from "../system/file_errors.ts";
 import { checked } from "../system/libc.ts";
 import { type Canary, createCanary } from "./canary.ts";
 import { CLOSE_ON_EXEC, linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
-import { peek } from "./peek.ts";
 
 const IS_LINUX = Deno.build.os === "linux";
 /** Each wake-up counts toward the cost of an idle process. */
@@ -173,10 +173,13 @@ class RuntimeWatcher {
 
 /** Frees the runtime's inotify watches by putting a mute descriptor in place of the instance that watches `marker`. */
 function releaseWatches(marker: string): void {
-  const inode = peek(() => Deno.statSync(marker).ino)?.toString(16);
-  const names = peek(() => [...Deno.readDirSync("/proc/self/fdinfo")]) ?? [];
+  const inode = unlessRefused(() => Deno.statSync(marker).ino)?.toString(16);
+  const names =
+    unlessRefused(() => [...Deno.readDirSync("/proc/self/fdinfo")]) ?? [];
   for (const { name } of names) {
-    const info = peek(() => Deno.readTextFileSync(`/proc/self/fdinfo/${name}`));
+    const info = unlessRefused(() =>
+      Deno.readTextFileSync(`/proc/self/fdinfo/${name}`)
+    );
     if (!info?.includes(` ino:${inode} `)) continue;
     const mute = checked(linux().eventfd(0, QUIET_DESCRIPTOR), "eventfd");
     linux().dup3(mute, Number(name), CLOSE_ON_EXEC);

@@ -1,3 +1,4 @@
+import { parseJson } from "../system/parse_json.ts";
 import type { ByteStream } from "./byte_stream.ts";
 import { LineReader } from "./line_reader.ts";
 
@@ -18,12 +19,7 @@ export function formatEndpoint({ pid, port, token }: Endpoint): string {
 
 /** Null for anything but a whole endpoint of this version. */
 export function parseEndpoint(text: string): Endpoint | null {
-  let value: unknown;
-  try {
-    value = JSON.parse(text);
-  } catch {
-    return null;
-  }
+  const value = parseJson(text);
   if (typeof value !== "object" || value === null) return null;
   const { version, pid, port, token }: Record<string, unknown> = { ...value };
   const valid = version === VERSION && isInRange(pid, 2 ** 31) &&

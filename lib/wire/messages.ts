@@ -61,3 +61,10 @@ export function checked<Output>(
     `a message has a bad value at "${v.getDotPath(result.issues[0]) ?? ""}"`,
   );
 }
+
+/** Whether a call's failure leaves its channel of no more use. */
+export function endsChannel(error: unknown): boolean {
+  return error instanceof CallError
+    ? error.kind !== "failed"
+    : error instanceof ProtocolError;
+}

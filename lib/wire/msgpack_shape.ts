@@ -45,9 +45,11 @@ export function checkShape(bytes: Uint8Array): void {
         skipValues(length(2 << tag - 0xdc), depth + 1);
       } else if (tag === 0xde || tag === 0xdf) {
         skipValues(2 * length(2 << tag - 0xde), depth + 1);
-      } else {throw new ProtocolError(
+      } else {
+        throw new ProtocolError(
           "a message has a value of an unknown type",
-        );}
+        );
+      }
       at += skip;
     }
   }

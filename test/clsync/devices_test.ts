@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync } from "node:fs";
 import { basename } from "node:path";
 import { forbidDevices } from "../../lib/clsync/confine/devices.ts";
-import { MountTable } from "../../lib/clsync/confine/mount_table.ts";
+import { MountTable } from "../../lib/tree/mount_table.ts";
 import { errorCode } from "../../lib/system/errors.ts";
 import { IS_LINUX, IS_ROOT, quote, testNeeding } from "../support/mod.ts";
 import { Trial } from "./trial.ts";

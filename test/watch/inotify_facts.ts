@@ -1,10 +1,12 @@
-import { peek } from "../../lib/watch/peek.ts";
+import { unlessRefused } from "../../lib/system/file_errors.ts";
 
 /** How many inotify watches a process holds. */
 export function countWatches(pid: number): number {
   const folder = `/proc/${pid}/fdinfo`;
   return [...Deno.readDirSync(folder)]
-    .map(({ name }) => peek(() => Deno.readTextFileSync(`${folder}/${name}`)))
+    .map(({ name }) =>
+      unlessRefused(() => Deno.readTextFileSync(`${folder}/${name}`))
+    )
     .join("").match(/^inotify /gm)?.length ?? 0;
 }
 

@@ -1,9 +1,9 @@
 import { dirname, join, relative } from "node:path";
+import { unlessRefused } from "../../system/file_errors.ts";
 import { isWithin } from "../../tree/paths.ts";
-import { peek } from "../../watch/peek.ts";
 import { attempt, Errno, Failure } from "../failure.ts";
 import { forbidDevices } from "./devices.ts";
-import { MountTable } from "./mount_table.ts";
+import { MountTable } from "../../tree/mount_table.ts";
 
 /**
  * Moves this process, with all its threads, to a control group. The group lies below the one that
@@ -52,9 +52,13 @@ function ownGroup(): { folder: string; version: 1 | 2 } {
 
 /** No process can remove the group that it is in, so the next one does. The kernel keeps a group that is in use. */
 function removeAbandoned(parent: string): void {
-  for (const { name } of peek(() => [...Deno.readDirSync(parent)]) ?? []) {
-    if (/^\d+$/.test(name) && !peek(() => Deno.statSync(`/proc/${name}`))) {
-      peek(() => Deno.removeSync(join(parent, name)));
+  for (
+    const { name } of unlessRefused(() => [...Deno.readDirSync(parent)]) ?? []
+  ) {
+    if (
+      /^\d+$/.test(name) && !unlessRefused(() => Deno.statSync(`/proc/${name}`))
+    ) {
+      unlessRefused(() => Deno.removeSync(join(parent, name)));
     }
   }
 }

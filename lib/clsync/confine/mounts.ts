@@ -1,13 +1,13 @@
 import { join, resolve } from "node:path";
 import { errnoName } from "../../system/errors.ts";
+import { unlessRefused } from "../../system/file_errors.ts";
 import { checked, cString } from "../../system/libc.ts";
 import { isWithin } from "../../tree/paths.ts";
 import { statOf } from "../../tree/stat.ts";
-import { peek } from "../../watch/peek.ts";
 import { attempt, Errno, Failure } from "../failure.ts";
 import type { Values } from "../values.ts";
 import { kernel } from "./kernel.ts";
-import { MountTable } from "./mount_table.ts";
+import { MountTable } from "../../tree/mount_table.ts";
 
 const Flag = {
   readOnly: 1,
@@ -53,7 +53,7 @@ export function narrowFileSystem(values: Values): string {
     const needed = [values.text("watch-dir"), values.text("destination-dir")]
       .filter((path) => path !== "")
       .flatMap((path) =>
-        peek(() => Deno.realPathSync(join(root, resolve(path)))) ?? []
+        unlessRefused(() => Deno.realPathSync(join(root, resolve(path)))) ?? []
       );
     unmountAllBut(values.list("mountpoints"), needed);
   }
@@ -98,7 +98,7 @@ function unmountAllBut(listed: string[], needed: string[]): void {
   using table = attempt("list the mounts", () => new MountTable());
   const points = (): string[] => table.read().map(({ point }) => point);
   const kept = listed.map((path) => {
-    const real = peek(() => Deno.realPathSync(path));
+    const real = unlessRefused(() => Deno.realPathSync(path));
     if (real && points().includes(real)) return real;
     throw new Failure(
       `--mountpoints names ${path}, which is not a mount point. See findmnt.`,

@@ -44,8 +44,8 @@ export class News {
   readonly #resting = new Set<string>();
   #restingSince = 0;
   /** Files that may be as the baseline says, and are being read to see. */
-  readonly #doubts = new Map<string, Promise<void>>();
-  readonly #doubtTurns = new Turns();
+  readonly #hashing = new Map<string, Promise<void>>();
+  readonly #hashTurns = new Turns();
   /** The versions that turned out not to be. */
   readonly #edits = new WeakSet<Leaf>();
   #notices: string[] = [];
@@ -101,8 +101,8 @@ export class News {
         .then(() => this.ledger.exclusively(() => Promise.resolve()));
     };
     await looked();
-    if (this.#doubts.size > 0) {
-      await Promise.all(this.#doubts.values()).then(looked);
+    if (this.#hashing.size > 0) {
+      await Promise.all(this.#hashing.values()).then(looked);
     }
     const since = this.#restingSince;
     await this.#looked.until(
@@ -296,8 +296,8 @@ export class News {
         if (!isFresh) return this.#seal(path, record, leaf);
       }
       if (!mayAgree) return "differs";
-      if (!this.#doubts.has(path)) {
-        this.#doubts.set(
+      if (!this.#hashing.has(path)) {
+        this.#hashing.set(
           path,
           this.#read(source, path, isFresh ? clockStep(stat) + 1 : 0),
         );
@@ -332,7 +332,7 @@ export class News {
     if (!leaf || leaf.kind === "folder") return;
     try {
       if (afterMs > 0) await sleep(afterMs, this.signal);
-      const hash = await this.#doubtTurns.take(async () =>
+      const hash = await this.#hashTurns.take(async () =>
         leaf.kind === "link"
           ? stampOfText(reader.target(path, leaf))
           : shortHash(await reader.hash(path, leaf, new Slices(this.signal)))
@@ -348,7 +348,7 @@ export class News {
       // It is told as a change, and the comparison names the cause.
       this.#edits.add(leaf);
     }
-    this.#doubts.delete(path);
+    this.#hashing.delete(path);
     this.review(path);
   }
 }

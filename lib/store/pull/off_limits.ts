@@ -22,6 +22,10 @@ export function fold(path: string): string {
   return plain.toLowerCase().replace(/(?<=[^/])[. ]+(?=\/|$)/g, "");
 }
 
+export function isOffLimitsName(name: string): boolean {
+  return NAMES.has(fold(name));
+}
+
 export class OffLimits {
   /** Folded, and relative to the root. */
   readonly #places: string[];

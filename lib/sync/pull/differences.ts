@@ -199,7 +199,7 @@ export class Differences {
         there.mark !== null && policy?.to === "both" &&
           !source.tree.at(parentOf(path)))
     ) return "ignored";
-    if (!entry && options.isOvertaken?.(path)) {
+    if (!entry && options.hasNewerChange?.(path)) {
       plan.unfinished.push(path);
       return "unknown";
     }

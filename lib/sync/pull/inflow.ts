@@ -88,7 +88,8 @@ export class Inflow {
         ? 0
         : undefined;
       if (bytes === undefined || !this.#mayLand(path)) toCompare.push(path);
-      else {toLand.push({
+      else {
+        toLand.push({
           offer,
           task: taskOf(
             path,
@@ -96,7 +97,8 @@ export class Inflow {
             number,
             bytes,
           ),
-        });}
+        });
+      }
     }
     for (const path of toCompare) work.checks.add(path, number);
     listener.heard([...paths, ...offers.map(({ path }) => path)]);
@@ -144,12 +146,12 @@ export class Inflow {
       ...plan.unfinished,
       ...plan.errors.map(({ path }) => path),
     ]);
-    conflicts.add(plan.conflicts.filter((path) => !work.isOvertaken(path)));
+    conflicts.add(plan.conflicts.filter((path) => !work.hasNewerChange(path)));
     // A later change has work of its own, which settles a conflict only if it is a file on its way to the destination.
     for (const path of plan.conflicts) {
       const isSent = work.backlog.get(path)?.job.do === "put" &&
         work.source.tree.at(path)?.kind !== "folder";
-      if (work.isOvertaken(path) && !isSent) plan.unfinished.push(path);
+      if (work.hasNewerChange(path) && !isSent) plan.unfinished.push(path);
     }
     agreements.forgetEchoes(
       new Set(

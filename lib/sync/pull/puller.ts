@@ -3,7 +3,7 @@ import { describeFileError } from "../../system/file_errors.ts";
 import { Turns } from "../../system/turns.ts";
 import type { Weight } from "../../tree/entry.ts";
 import { MAX_TRANSFERS, ProtocolError } from "../../wire/limits.ts";
-import { CallError } from "../../wire/messages.ts";
+import { endsChannel } from "../../wire/messages.ts";
 import type { Applied, Reply } from "../../wire/methods.ts";
 import { type Channel, maxWholeBytes, OPERATIONS_A_BATCH } from "../channel.ts";
 import type { Policy } from "../decide.ts";
@@ -321,19 +321,20 @@ export class Puller {
     const { task } = flight;
     const isRace = error instanceof MovedOnError;
     if (flight.isUnasked) this.work.checks.add(task.path, task.number);
-    else {this.work.fail(
+    else {
+      this.work.fail(
         task,
         describeFileError(error),
         isRace ? "race" : "error",
-      );}
+      );
+    }
     return this.#end(flight);
   }
 
   #fail(flights: Flight[], error: unknown): void {
-    const isFatal = error instanceof CallError
-      ? error.kind !== "failed"
-      : error instanceof ProtocolError;
-    if (isFatal || this.signal.aborted || this.channel.lost.aborted) {
+    if (
+      endsChannel(error) || this.signal.aborted || this.channel.lost.aborted
+    ) {
       return this.listener.broke(error);
     }
     for (const flight of flights) this.#setback(flight, error);

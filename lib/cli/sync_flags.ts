@@ -104,7 +104,7 @@ export const SYNC_FLAGS = {
 } as const satisfies FlagTable;
 
 /** The flags of `start`, `once` and `verify`. Each has some of them. */
-export type RunFlags = Partial<
+export type SyncFlags = Partial<
   FlagValues<typeof SYNC_FLAGS & typeof ON_FLAG> & {
     checksum: boolean;
     foreground: boolean;
@@ -112,7 +112,7 @@ export type RunFlags = Partial<
 >;
 
 /** What these flags change in a project. Throws UserError. */
-export function overridesOf(flags: RunFlags): Overrides {
+export function overridesOf(flags: SyncFlags): Overrides {
   if (
     flags.delete &&
     (flags["no-delete"] || (flags.mode ?? "mirror") !== "mirror")

@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
-import { checkFolder, checkWatchLimit } from "../../lib/cli/doctor_checks.ts";
+import {
+  checkFolder,
+  checkWatchLimit,
+} from "../../../lib/cli/doctor/checks.ts";
 
 Deno.test("the watch limit is judged against the folders", () => {
   const levels = [10, 5000, 9000].map((n) => checkWatchLimit(n, 8192).level);

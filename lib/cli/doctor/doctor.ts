@@ -1,29 +1,29 @@
-import { inspectProject, selectProjects } from "../config/load.ts";
-import { onlyPulls, type ProjectConfig } from "../config/project_config.ts";
-import { readOlderList } from "../config/project_list.ts";
-import type { ProjectRef } from "../config/project_ref.ts";
+import { inspectProject, selectProjects } from "../../config/load.ts";
+import { onlyPulls, type ProjectConfig } from "../../config/project_config.ts";
+import { readOlderList } from "../../config/project_list.ts";
+import type { ProjectRef } from "../../config/project_ref.ts";
 import {
   describeError,
   Exit,
   type ExitCode,
   UserError,
-} from "../system/errors.ts";
-import { stdout } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
-import { stateFolder } from "../system/state_folder.ts";
-import { statOf } from "../tree/stat.ts";
-import { paintFor, type Tone } from "./colour.ts";
-import { defineCommand } from "./command.ts";
+} from "../../system/errors.ts";
+import { stdout } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
+import { stateFolder } from "../../system/state_folder.ts";
+import { statOf } from "../../tree/stat.ts";
+import { paintFor, type Tone } from "../colour.ts";
+import { defineCommand } from "../command.ts";
 import {
   checkDestination,
   checkLocalFolder,
   checkWatching,
   type Finding,
-} from "./doctor_checks.ts";
-import { measureSource } from "./doctor_source.ts";
-import { terminalSize, wrap } from "./layout.ts";
-import { counted, formatBytes } from "./quantities.ts";
-import { overridesOf, PROJECT_USAGE, VIEW_FLAGS } from "./run_flags.ts";
+} from "./checks.ts";
+import { measureSource } from "./source.ts";
+import { terminalSize, wrap } from "../layout.ts";
+import { counted, formatBytes } from "../quantities.ts";
+import { overridesOf, PROJECT_USAGE, VIEW_FLAGS } from "../sync_flags.ts";
 
 const TONES: Record<Finding["level"], Tone> = {
   ok: "good",

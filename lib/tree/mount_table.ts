@@ -1,5 +1,7 @@
 export interface Mount {
   point: string;
+  /** `major:minor`. */
+  device: string;
   /** The folder of the file system that shows there. */
   root: string;
   type: string;
@@ -22,8 +24,8 @@ export class MountTable implements Disposable {
     return text.split("\n").slice(0, -1).map((line) => {
       const fields = line.split(" ").map(unescape);
       const [type, , options] = fields.slice(fields.indexOf("-") + 1);
-      const [root, point] = fields.slice(3);
-      return { point, root, type, options: options.split(",") };
+      const [device, root, point] = fields.slice(2);
+      return { point, device, root, type, options: options.split(",") };
     });
   }
 

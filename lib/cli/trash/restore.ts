@@ -1,18 +1,22 @@
 import { relative, resolve } from "node:path";
-import { Links } from "../transport/links.ts";
-import { restoreTrash } from "../project/trash.ts";
-import { didYouMean } from "../config/did_you_mean.ts";
-import { currentFolder, realPath, resolveLocal } from "../config/locations.ts";
-import type { ProjectConfig } from "../config/project_config.ts";
-import { Exit, type ExitCode, UserError } from "../system/errors.ts";
-import { describeFileError } from "../system/file_errors.ts";
-import { stderr, stdout } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
-import { isSafePath, isWithin, nameOf } from "../tree/paths.ts";
-import { statOf } from "../tree/stat.ts";
-import { formatTime } from "./quantities.ts";
-import { defineCommand } from "./command.ts";
-import { findConfigs } from "./disputed.ts";
+import { Links } from "../../transport/links.ts";
+import { restoreTrash } from "../../project/trash.ts";
+import { didYouMean } from "../../config/did_you_mean.ts";
+import {
+  currentFolder,
+  realPath,
+  resolveLocal,
+} from "../../config/locations.ts";
+import type { ProjectConfig } from "../../config/project_config.ts";
+import { Exit, type ExitCode, UserError } from "../../system/errors.ts";
+import { describeFileError } from "../../system/file_errors.ts";
+import { stderr, stdout } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
+import { isSafePath, isWithin, nameOf } from "../../tree/paths.ts";
+import { statOf } from "../../tree/stat.ts";
+import { formatTime } from "../quantities.ts";
+import { defineCommand } from "../command.ts";
+import { findConfigs } from "../disputed.ts";
 import { placeFor } from "./restore_place.ts";
 import {
   destinationsOf,
@@ -20,7 +24,7 @@ import {
   oneProject,
   readTrash,
   TRASH_FLAGS,
-} from "./trash_contents.ts";
+} from "./contents.ts";
 
 /** The newest version of each file at or under the path, which counts from here or else from the source. */
 function choose(

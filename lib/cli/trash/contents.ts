@@ -1,14 +1,14 @@
-import type { Links } from "../transport/links.ts";
-import { listTrash, placesWithTrash } from "../project/trash.ts";
-import { names } from "../config/choose_targets.ts";
-import { didYouMean } from "../config/did_you_mean.ts";
+import type { Links } from "../../transport/links.ts";
+import { listTrash, placesWithTrash } from "../../project/trash.ts";
+import { names } from "../../config/choose_targets.ts";
+import { didYouMean } from "../../config/did_you_mean.ts";
 import type {
   DestinationConfig,
   ProjectConfig,
-} from "../config/project_config.ts";
-import { describeError, UserError } from "../system/errors.ts";
-import { stderr } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
+} from "../../config/project_config.ts";
+import { describeError, UserError } from "../../system/errors.ts";
+import { stderr } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
 
 /** One kept version of a file. */
 export type Kept = Awaited<ReturnType<typeof listTrash>>[number] & {

@@ -1,20 +1,20 @@
-import { currentFolder, realPath } from "../config/locations.ts";
-import { sleep } from "../system/condition.ts";
-import { describeError, UserError } from "../system/errors.ts";
-import { placeIn } from "../tree/paths.ts";
-import type { CommandLine } from "../wire/command.ts";
-import { deadlineOf, TIMEOUT_FLAG } from "./await_flush.ts";
-import { defineCommand } from "./command.ts";
-import { complain } from "./controlling.ts";
+import { currentFolder, realPath } from "../../config/locations.ts";
+import { sleep } from "../../system/condition.ts";
+import { describeError, UserError } from "../../system/errors.ts";
+import { placeIn } from "../../tree/paths.ts";
+import type { CommandLine } from "../../wire/command.ts";
+import { deadlineOf, TIMEOUT_FLAG } from "../await_flush.ts";
+import { defineCommand } from "../command.ts";
+import { complain } from "../controlling.ts";
 import {
   ON_FLAG,
   overridesOf,
   SCOPE_FLAGS,
   SYNC_FLAGS,
   WRITE_FLAGS,
-} from "./run_flags.ts";
-import { type PlaceOptions, reachPlaces } from "./run_places.ts";
-import { Streams } from "./run_streams.ts";
+} from "../sync_flags.ts";
+import { type PlaceOptions, reachPlaces } from "./places.ts";
+import { Streams } from "./streams.ts";
 
 /** As with ssh, so that it is not taken for the command's. */
 const OWN_FAILURE = 255;

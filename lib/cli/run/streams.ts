@@ -1,11 +1,11 @@
 /** Joins this process's streams, terminal and signals to commands at destinations. */
 import { Buffer } from "node:buffer";
-import { stderr, stdout } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
-import { makeTerminalRaw } from "../system/raw_terminal.ts";
-import { ownsTerminal } from "../system/terminal.ts";
-import { Turns } from "../system/turns.ts";
-import type { CommandLine, CommandReply } from "../wire/command.ts";
+import { stderr, stdout } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
+import { makeTerminalRaw } from "../../system/raw_terminal.ts";
+import { ownsTerminal } from "../../system/terminal.ts";
+import { Turns } from "../../system/turns.ts";
+import type { CommandLine, CommandReply } from "../../wire/command.ts";
 
 /** So many calls are kept under way in each direction, so that a round trip does not bound the rate. */
 const WINDOW = 4;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { basename, relative } from "node:path";
-import { placeFor } from "../../lib/cli/restore_place.ts";
-import { Sandbox, writeTree } from "../support/mod.ts";
+import { placeFor } from "../../../lib/cli/trash/restore_place.ts";
+import { Sandbox, writeTree } from "../../support/mod.ts";
 
 Deno.test("a restored file goes beside whatever is in its way", async () => {
   await using box = new Sandbox();

@@ -1,17 +1,17 @@
 import { accessSync, constants, statfsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { realPath } from "../config/locations.ts";
+import { realPath } from "../../config/locations.ts";
 import {
   type DestinationConfig,
   modeOf,
   type ProjectConfig,
-} from "../config/project_config.ts";
-import { type FolderReport, probe } from "../transport/agent/probe.ts";
-import { describeError } from "../system/errors.ts";
-import { overlaps } from "../tree/paths.ts";
-import { statOf } from "../tree/stat.ts";
-import type { SourceSize } from "./doctor_source.ts";
-import { counted, formatBytes, formatCount } from "./quantities.ts";
+} from "../../config/project_config.ts";
+import { type FolderReport, probe } from "../../transport/agent/probe.ts";
+import { describeError } from "../../system/errors.ts";
+import { overlaps } from "../../tree/paths.ts";
+import { statOf } from "../../tree/stat.ts";
+import type { SourceSize } from "./source.ts";
+import { counted, formatBytes, formatCount } from "../quantities.ts";
 
 /** The outcome of one check. The text of a warning or a problem holds its cure. */
 export interface Finding {

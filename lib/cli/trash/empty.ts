@@ -1,14 +1,14 @@
-import { loadProject, selectProjects } from "../config/load.ts";
-import { emptyTrash } from "../project/trash.ts";
-import { describeError, Exit, type ExitCode } from "../system/errors.ts";
-import { stdout } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
-import { Links } from "../transport/links.ts";
-import { defineCommand } from "./command.ts";
-import { complain } from "./controlling.ts";
-import { counted, formatBytes } from "./quantities.ts";
-import { PROJECT_USAGE } from "./run_flags.ts";
-import { destinationsOf, oneProject, TRASH_FLAGS } from "./trash_contents.ts";
+import { loadProject, selectProjects } from "../../config/load.ts";
+import { emptyTrash } from "../../project/trash.ts";
+import { describeError, Exit, type ExitCode } from "../../system/errors.ts";
+import { stdout } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
+import { Links } from "../../transport/links.ts";
+import { defineCommand } from "../command.ts";
+import { complain } from "../controlling.ts";
+import { counted, formatBytes } from "../quantities.ts";
+import { PROJECT_USAGE } from "../sync_flags.ts";
+import { destinationsOf, oneProject, TRASH_FLAGS } from "./contents.ts";
 
 export const trashEmpty = defineCommand({
   summary: "Drop for good the files that destinations have kept",

@@ -1,20 +1,20 @@
 /** Gets destinations up to date for `sicksync run`, through a running client or without one. */
-import { chooseTargets } from "../config/choose_targets.ts";
-import { loadProject, selectProjects } from "../config/load.ts";
-import { realPath } from "../config/locations.ts";
-import { pulls } from "../config/project_config.ts";
-import type { Overrides, ProjectRef } from "../config/project_ref.ts";
-import { type Entry, socketPath } from "../control/registry.ts";
-import { chooseRunning } from "../control/running.ts";
-import { describeAction } from "../project/events.ts";
-import { borrowLine } from "../supervisor/command_socket.ts";
-import { listenAt } from "../supervisor/sockets.ts";
-import { Exit, UserError } from "../system/errors.ts";
-import { Turns } from "../system/turns.ts";
-import type { ByteStream } from "../wire/byte_stream.ts";
-import type { CommandLine } from "../wire/command.ts";
-import { awaitFlush } from "./await_flush.ts";
-import { complain, give } from "./controlling.ts";
+import { chooseTargets } from "../../config/choose_targets.ts";
+import { loadProject, selectProjects } from "../../config/load.ts";
+import { realPath } from "../../config/locations.ts";
+import { pulls } from "../../config/project_config.ts";
+import type { Overrides, ProjectRef } from "../../config/project_ref.ts";
+import { type Entry, socketPath } from "../../control/registry.ts";
+import { chooseRunning } from "../../control/running.ts";
+import { describeAction } from "../../project/events.ts";
+import { borrowLine } from "../../supervisor/command_socket.ts";
+import { listenAt } from "../../supervisor/sockets.ts";
+import { Exit, UserError } from "../../system/errors.ts";
+import { Turns } from "../../system/turns.ts";
+import type { ByteStream } from "../../wire/byte_stream.ts";
+import type { CommandLine } from "../../wire/command.ts";
+import { awaitFlush } from "../await_flush.ts";
+import { complain, give } from "../controlling.ts";
 
 /** A project's destinations. Each line is null if its destination could not be synced, which has been said. */
 export interface Places {
@@ -127,7 +127,7 @@ async function afterOnePass(
   ref: ProjectRef,
   { yes, actions, deadline }: PlaceOptions,
 ): Promise<Places> {
-  const { Passes } = await import("./passes.ts");
+  const { Passes } = await import("../passes.ts");
   const config = await loadProject(ref);
   const passes = new Passes(config);
   const project = await passes.once(

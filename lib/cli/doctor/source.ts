@@ -1,10 +1,10 @@
-import type { ProjectConfig } from "../config/project_config.ts";
-import { createFilter } from "../filter/project_filter.ts";
-import { readRulesIn } from "../source/read_rules.ts";
-import { describeFileError } from "../system/file_errors.ts";
-import { childOf, under } from "../tree/paths.ts";
-import { readFolder } from "../tree/read_folder.ts";
-import { statOf } from "../tree/stat.ts";
+import type { ProjectConfig } from "../../config/project_config.ts";
+import { createFilter } from "../../filter/project_filter.ts";
+import { readRulesIn } from "../../source/read_rules.ts";
+import { describeFileError } from "../../system/file_errors.ts";
+import { childOf, under } from "../../tree/paths.ts";
+import { readFolder } from "../../tree/read_folder.ts";
+import { statOf } from "../../tree/stat.ts";
 
 /** What a project would sync, without following symlinks. */
 export interface SourceSize {

@@ -1,9 +1,7 @@
 import { extname, join } from "node:path";
-import { statOf } from "../tree/stat.ts";
-import { formatTime } from "./quantities.ts";
-
-/** What a destination sends must not become a hook or a configuration that runs here. */
-const NEVER_IN_PLACE = /^\.(git|hg|svn|dirsync|sicksync-config\.json)$/i;
+import { isOffLimitsName } from "../../store/pull/off_limits.ts";
+import { statOf } from "../../tree/stat.ts";
+import { formatTime } from "../quantities.ts";
 
 function marked(name: string, trashedAt: number, attempt: number): string {
   const stamp = formatTime(trashedAt).replace(/[-:]/g, "").replace(" ", "-");
@@ -31,7 +29,8 @@ export function placeFor(
   return names.reduce((folder, name, index) => {
     const fits = (candidate: string): boolean => {
       const kind = statOf(join(folder, candidate))?.kind;
-      if (NEVER_IN_PLACE.test(candidate)) return false;
+      // What a destination sends must not become a hook or a configuration that runs here.
+      if (isOffLimitsName(candidate)) return false;
       if (kind === undefined) return true;
       return index < names.length - 1
         ? kind === "folder"

@@ -1,20 +1,20 @@
-import { Links } from "../transport/links.ts";
-import { Exit } from "../system/errors.ts";
-import { searchUpward } from "../config/discovery.ts";
-import { currentFolder } from "../config/locations.ts";
-import { stderr, stdout } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
-import { defineCommand } from "./command.ts";
-import { findConfigs } from "./disputed.ts";
-import { jsonText } from "./json_text.ts";
-import { formatBytes, formatTime } from "./quantities.ts";
-import { PROJECT_USAGE } from "./run_flags.ts";
+import { Links } from "../../transport/links.ts";
+import { Exit } from "../../system/errors.ts";
+import { searchUpward } from "../../config/discovery.ts";
+import { currentFolder } from "../../config/locations.ts";
+import { stderr, stdout } from "../../system/output.ts";
+import { printable } from "../../system/printable.ts";
+import { defineCommand } from "../command.ts";
+import { findConfigs } from "../disputed.ts";
+import { jsonText } from "../json_text.ts";
+import { formatBytes, formatTime } from "../quantities.ts";
+import { PROJECT_USAGE } from "../sync_flags.ts";
 import {
   destinationsOf,
   type Kept,
   readTrash,
   TRASH_FLAGS,
-} from "./trash_contents.ts";
+} from "./contents.ts";
 
 function show(kept: Kept[], verbose: boolean): void {
   for (
