@@ -1,7 +1,6 @@
+import { complain } from "./lib/cli/complain.ts";
 import { invokedAs } from "./lib/system/build_info.ts";
 import { describeError, Exit, UserError } from "./lib/system/errors.ts";
-import { stderr } from "./lib/system/output.ts";
-import { printable } from "./lib/system/printable.ts";
 
 /** The runtime arms its debugger after half a second, so a short command need not pay for disarming it. */
 const DISARM_MS = 250;
@@ -40,6 +39,6 @@ async function run(args: string[]): Promise<number> {
 try {
   Deno.exit(await run(Deno.args));
 } catch (error) {
-  stderr.line(printable(`sicksync: ${describeError(error)}`));
+  complain(describeError(error));
   Deno.exit(error instanceof UserError ? error.exitCode : Exit.unsynced);
 }

@@ -7,7 +7,8 @@ import {
 import type { FlushOptions } from "../project/project.ts";
 import { UserError } from "../system/errors.ts";
 import type { FlagTable } from "./command.ts";
-import { complain, complainOfSilence, connect } from "./controlling.ts";
+import { complain } from "./complain.ts";
+import { complainOfSilence, connect } from "./controlling.ts";
 
 /** After this long the user is told what holds the flush up. */
 const EXPLAIN_MS = 2000;

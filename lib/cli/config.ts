@@ -21,6 +21,7 @@ import { readProject } from "../config/project_file.ts";
 import { requireProjectFile } from "../config/project_folder.ts";
 import {
   listedAs,
+  listOrNothing,
   readOlderList,
   readProjectList,
 } from "../config/project_list.ts";
@@ -162,13 +163,28 @@ function print({ file }: Subject): void {
   }
 }
 
+/** As in `config mode push` or `config web mode=push`, the way that git and npm take it. */
+function refuseBareSetting(operands: string[]): void {
+  const last = operands.at(-1) ?? "";
+  const isAssignment = /^[\w.]+=/.test(last) &&
+    !listOrNothing().some(({ alias }) => alias === last);
+  if (operands.length < 2 && !isAssignment) return;
+  throw new UserError(
+    `Unexpected argument "${last}"`,
+    `To change a setting, write --set ${
+      isAssignment ? last : operands.slice(-2).join("=")
+    }.`,
+  );
+}
+
 export const config = defineCommand({
   summary: "Edit or show a project's settings",
   details: [
     "Opens the file of the project, or else the global list, in $VISUAL, $EDITOR or vi, and checks it afterwards. With no editor set and no terminal it prints the file.",
   ],
   usage: ["[ALIAS]"],
-  operands: { max: 1 },
+  operands: { max: 3 },
+
   completes: "aliases",
   flags: {
     global: { short: "g", help: "The global list, even inside a project" },
@@ -182,6 +198,7 @@ export const config = defineCommand({
   },
   examples: ["sicksync config web", "sicksync config --set delete=false"],
   async run(flags, operands) {
+    refuseBareSetting(operands);
     const sets = flags.set.length > 0;
     if ([sets, flags.path, flags.json].filter(Boolean).length > 1) {
       throw new UserError("--set, --path and --json conflict", "Give one.");

@@ -2,7 +2,7 @@ import { Exit } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
-import { complain } from "./controlling.ts";
+import { complain } from "./complain.ts";
 import {
   DISPUTE_FLAGS,
   disputesOf,

@@ -10,8 +10,8 @@ import {
   reachRun,
   runningProjects,
 } from "../control/running.ts";
-import { stderr } from "../system/output.ts";
-import { printable } from "../system/printable.ts";
+
+import { complain } from "./complain.ts";
 import type { FlagTable } from "./command.ts";
 
 /** What the commands that talk to running projects have in common. */
@@ -29,10 +29,6 @@ export const WHICH_PROJECTS =
 
 /** How long a process gets to answer an order that takes no time. */
 export const ANSWER_MS = 10_000;
-
-export function complain(message: string): void {
-  stderr.line(printable(`sicksync: ${message}`));
-}
 
 /** Says which of the projects do not run. Returns whether all do, and there is one. */
 export function allAreRunning({ running, stopped }: Chosen): boolean {

@@ -13,7 +13,7 @@ import { hashFile, shortHash } from "../tree/content_hash.ts";
 import { isWithin, under } from "../tree/paths.ts";
 import { paintFor } from "./colour.ts";
 import { defineCommand } from "./command.ts";
-import { complain } from "./controlling.ts";
+import { complain } from "./complain.ts";
 import { diffLines, MAX_TEXT_BYTES } from "./diff_lines.ts";
 import { DISPUTE_FLAGS, findPaths } from "./disputed.ts";
 import { Passes } from "./passes.ts";

@@ -12,7 +12,8 @@ import type { Description } from "../supervisor/run.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { isWithin, nameOf, parentOf, placeIn } from "../tree/paths.ts";
 import type { FlagTable } from "./command.ts";
-import { complain, connect, give } from "./controlling.ts";
+import { complain } from "./complain.ts";
+import { connect, give } from "./controlling.ts";
 import type { Passes } from "./passes.ts";
 import {
   ON_FLAG,

@@ -26,8 +26,11 @@ export function firstContactLines(contact: FirstContact): string[] {
         `This is the first sync to ${target} that deletes what only it has.`,
     }[contact.occasion ?? "new"],
     ...deletes + overwrites === 0 ? [] : [
-      `In ${root} it would delete ${counted(deletes, "path")} and overwrite ${
-        counted(overwrites, "path")
+      `In ${root} it would ${
+        [
+          deletes && `delete ${counted(deletes, "path")}`,
+          overwrites && `overwrite ${counted(overwrites, "path")}`,
+        ].filter(Boolean).join(" and ")
       }:`,
       ...listed(examples, deletes + overwrites),
       'The files would be kept for a while: see "sicksync trash list".',

@@ -4,9 +4,9 @@ import { chooseRunning, lookUp } from "../control/running.ts";
 import { Exit, UserError } from "../system/errors.ts";
 import { awaitFlush, deadlineOf, TIMEOUT_FLAG } from "./await_flush.ts";
 import { defineCommand } from "./command.ts";
+import { complain } from "./complain.ts";
 import {
   allAreRunning,
-  complain,
   CONTROL_FLAGS,
   CONTROL_USAGE,
   narrow,

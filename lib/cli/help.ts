@@ -39,6 +39,14 @@ function flagRow([name, flag]: [string, Flag]): [string, string] {
   return [`${shorts || "    "}--${name}${value ? ` ${value}` : ""}`, flag.help];
 }
 
+/** A command line goes on, further in, on the next line. */
+function commandLines(lines: readonly string[]): string[] {
+  return lines.flatMap((line) => {
+    const [first, ...rest] = wrap(line, width() - 2, "    ");
+    return [first.slice(2), ...rest].join(" \\\n");
+  });
+}
+
 function section(title: string, lines: readonly string[]): string[] {
   return lines.length > 0 ? ["", title, ...lines] : [];
 }
@@ -46,14 +54,17 @@ function section(title: string, lines: readonly string[]): string[] {
 /** The text of `sicksync NAME --help`. */
 export function commandHelp(name: string, command: Command): string {
   const flags = Object.entries(command.flags).map(flagRow);
-  const call = `  sicksync ${name}${flags.length > 0 ? " [FLAGS]" : ""}`;
+  const call = `sicksync ${name}${flags.length > 0 ? " [FLAGS]" : ""}`;
   const forms = command.usage.length > 0 ? command.usage : [""];
   return [
     ...wrap(`${command.summary}.`, width()),
-    ...section("Usage:", forms.map((form) => `${call} ${form}`.trimEnd())),
+    ...section(
+      "Usage:",
+      commandLines(forms.map((form) => `${call} ${form}`.trimEnd())),
+    ),
     ...(command.details ?? []).flatMap((text) => ["", ...wrap(text, width())]),
     ...section("Flags:", definitions(flags)),
-    ...section("Examples:", command.examples.map((line) => `  ${line}`)),
+    ...section("Examples:", commandLines(command.examples)),
   ].join("\n");
 }
 
@@ -83,7 +94,7 @@ export async function overview(
     ]),
     ...section("Commands:", definitions(rows)),
     ...section("Flags, with no command:", definitions(flags)),
-    ...section("Examples:", examples.map((line) => `  ${line}`)),
+    ...section("Examples:", commandLines(examples)),
     "",
     ...wrap('"sicksync COMMAND --help" explains a command.', width()),
   ].join("\n");

@@ -4,19 +4,30 @@ export function terminalSize(): { columns: number; rows: number } {
   return { columns: size?.columns || 80, rows: size?.rows || 24 };
 }
 
+/** A run of other characters than spaces, where a quotation counts as one: it may be a command to copy. */
+const WORD = /(?:"[^"]*"|(?<!\w)'[^']*'|[^ ])+/g;
+
 /** Breaks text at spaces into lines of at most `width`, the indent included. Long words stay whole. */
 export function wrap(text: string, width: number, indent = ""): string[] {
   const lines: string[] = [];
-  let line = "";
-  for (const word of text.split(" ")) {
-    if (line && indent.length + line.length + 1 + word.length > width) {
-      lines.push(indent + line);
-      line = word;
-    } else {
-      line = line ? `${line} ${word}` : word;
+  let [start, end] = [0, 0];
+  for (const { index, 0: word } of text.matchAll(WORD)) {
+    const longer = indent + text.slice(start, index + word.length);
+    if (end > start && widthOf(longer) > width) {
+      lines.push(indent + text.slice(start, end));
+      start = index;
     }
+    end = index + word.length;
   }
-  return [...lines, indent + line];
+  return [...lines, indent + text.slice(start)];
+}
+
+/** A message for standard error. A terminal gets it broken between words, and a program gets one line. */
+export function fitMessage(text: string, usedColumns = 0): string {
+  const columns = Deno.stderr.isTerminal() ? Deno.consoleSize().columns : 0;
+  if (columns <= usedColumns) return text;
+  return wrap(" ".repeat(usedColumns) + text, columns).join("\n")
+    .slice(usedColumns);
 }
 
 const ZERO_WIDTH = /[\u0300-\u036f\u200b-\u200f\ufe00-\ufe0f]/;

@@ -10,7 +10,7 @@ import { describeError, Exit, UserError } from "../system/errors.ts";
 import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { defineCommand } from "./command.ts";
-import { complain } from "./controlling.ts";
+import { complain } from "./complain.ts";
 import { jsonText } from "./json_text.ts";
 
 interface Row extends Pick<ListedProject, "alias" | "active" | "location"> {

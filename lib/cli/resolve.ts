@@ -4,7 +4,8 @@ import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { isWithin } from "../tree/paths.ts";
 import { defineCommand } from "./command.ts";
-import { complain, connect } from "./controlling.ts";
+import { complain } from "./complain.ts";
+import { connect } from "./controlling.ts";
 import {
   DISPUTE_FLAGS,
   disputesOf,

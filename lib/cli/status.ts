@@ -20,6 +20,7 @@ import {
 } from "./controlling.ts";
 import { jsonText } from "./json_text.ts";
 import { pad, widthOf } from "./layout.ts";
+import { counted } from "./quantities.ts";
 import { ON_FLAG } from "./sync_flags.ts";
 import {
   progressFigures,
@@ -30,10 +31,19 @@ import {
 
 type Report = ProjectStatus & Pick<Entry, "pid" | "background">;
 
-function show({ alias, source, destinations, pid, background }: Report): void {
+function show(
+  { alias, source, destinations, withheld, pid, background }: Report,
+): void {
   const paint = paintFor(stdout);
   const where = `${background ? "background" : "foreground"}, pid ${pid}`;
   stdout.line(printable(`${alias}  ${source}  (${where})`));
+  if (withheld) {
+    const hint =
+      'see "sicksync logs", or run "sicksync resume --send-withheld"';
+    stdout.line(
+      paint("warn", `  ${counted(withheld, "path")} withheld: ${hint}`),
+    );
+  }
   const width = Math.max(
     ...destinations.map(({ target }) => widthOf(printable(target))),
   );

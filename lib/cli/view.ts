@@ -12,7 +12,7 @@ import { isSmartTerminal, type Paint, paintFor } from "./colour.ts";
 import { EventLines, survivesQuiet, type Wording } from "./event_lines.ts";
 import { firstContactLines, readYesOrNo } from "./first_contact.ts";
 import { jsonText } from "./json_text.ts";
-import { terminalSize } from "./layout.ts";
+import { fitMessage, terminalSize, widthOf } from "./layout.ts";
 import { OutputQueue } from "./output_queue.ts";
 import { formatTime } from "./quantities.ts";
 import { statusLines } from "./status_lines.ts";
@@ -79,15 +79,20 @@ export class View {
     const paint = line.diagnostic ? this.#paintDiagnostic : this.#paint;
     const clock = this.#live && this.#options.endless &&
         terminalSize().columns >= 60
-      ? paint("faint", formatTime(Date.now()).slice(-8)) + " "
+      ? `${formatTime(Date.now()).slice(-8)} `
       : "";
     // An error of the whole command reads as it does from any other command.
     const isOwn = event.type === "error" && !event.target &&
       !this.#options.labelled;
     const text = isOwn ? printable(`sicksync: ${event.message}`) : line.text;
+    const label = this.#label(alias);
+    const isMessage = line.diagnostic && event.type !== "output";
     this.#print(
       line.diagnostic ? stderr : stdout,
-      clock + this.#label(alias) + paint(line.tone, text),
+      (clock && paint("faint", clock)) + label + paint(
+        line.tone,
+        isMessage ? fitMessage(text, widthOf(clock + label)) : text,
+      ),
     );
   }
 
@@ -108,8 +113,10 @@ export class View {
   /** Asks the first-contact question, after any other question has been answered. */
   async confirm(alias: string, contact: FirstContact): Promise<boolean> {
     const giveBack = await this.lendTerminal();
-    const text = firstContactLines(contact).join("\n");
-    this.#queue.write(stderr, `${this.#label(alias)}${text}\nGo ahead? [y/N] `);
+    const [first, ...rest] = firstContactLines(contact);
+    const text = [this.#label(alias) + first, ...rest]
+      .map((line) => fitMessage(line)).join("\n");
+    this.#queue.write(stderr, `${text}\nGo ahead? [y/N] `);
     const answer = await readYesOrNo();
     giveBack();
     return answer;

@@ -16,13 +16,14 @@ import { type Trace, tracePath } from "../config/trace_path.ts";
 import type { Pattern } from "../filter/filter.ts";
 import { describeOrigin } from "../filter/rule_lines.ts";
 import { Exit, UserError } from "../system/errors.ts";
-import { stderr, stdout } from "../system/output.ts";
+import { stdout } from "../system/output.ts";
 import { printable } from "../system/printable.ts";
 import { pullPatternsOf } from "../project/policy.ts";
 import { withheldIn } from "../project/round.ts";
 import { isWithin, placeIn, topmostIn, under } from "../tree/paths.ts";
 import { statOf } from "../tree/stat.ts";
 import { defineCommand } from "./command.ts";
+import { warn } from "./complain.ts";
 import { jsonText } from "./json_text.ts";
 import { overridesOf, VIEW_FLAGS } from "./sync_flags.ts";
 
@@ -137,14 +138,26 @@ export const why = defineCommand({
       : [flags.project, given];
     const overrides = overridesOf(flags);
     const warned = new Set<string>();
-    const warn = (message: string): void => {
-      if (!warned.has(message)) stderr.line(printable(message));
+    const warnOnce = (message: string): void => {
+      if (!warned.has(message)) warn(message);
       warned.add(message);
     };
     for (const typed of operands) {
       const config = await projectFor(typed, named, overrides);
       const path = locate(typed, config.source, named !== undefined);
-      const trace = await tracePath(config, path, typed.endsWith("/"), warn);
+      if (
+        named === undefined && config.destinations.length === 0 && !flags.json
+      ) {
+        warnOnce(
+          `There is no project here, so this answers for "sicksync . DEST". To ask about a project, pass --project.`,
+        );
+      }
+      const trace = await tracePath(
+        config,
+        path,
+        typed.endsWith("/"),
+        warnOnce,
+      );
       const withheld = topmostIn(new Set(withheldIn(config).paths), path);
       if (trace.synced && withheld !== undefined) {
         Object.assign(trace, {

@@ -24,7 +24,7 @@ import {
   type Selection,
 } from "./project_ref.ts";
 import { applyPullSettings, checkConflictsKey } from "./pull_settings.ts";
-import { slipsIn } from "./slips.ts";
+import { missingColonIn, slipsIn } from "./slips.ts";
 
 export interface SelectOptions {
   /** `--all`. */
@@ -166,6 +166,7 @@ async function read({ alias, origin }: ProjectRef): Promise<InspectedProject> {
   const config = defaultProject(alias, origin.source);
   for (const argument of origin.destinations) {
     addDestination(config.destinations, parseDestination(argument, origin.cwd));
+    config.notices.push(...missingColonIn(argument, origin.cwd));
   }
   return { config, advice: [] };
 }

@@ -44,6 +44,15 @@ function inPath({ target, path }: DestinationConfig): string[] {
   ];
 }
 
+/** As in `dev1/web`, typed as a destination where there is no folder `dev1`. */
+export function missingColonIn(argument: string, cwd: string): string[] {
+  const [, host, path] = /^(\w[\w@.-]*)\/([^:]+)$/.exec(argument) ?? [];
+  if (host === undefined || exists(join(cwd, host))) return [];
+  return [
+    `${argument} is a new folder on this machine. If ${host} is a host, write ${host}:${path}.`,
+  ];
+}
+
 export function slipsIn(config: ProjectConfig): string[] {
   const { rules, destinations, source, readFrom } = config;
   const named = [config, ...destinations].flatMap((each) =>

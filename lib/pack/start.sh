@@ -11,6 +11,8 @@ for sicksync_name in @RUNTIME_VARIABLES@; do
   unset "$sicksync_name"
 done
 export DENO_DIR="$sicksync_folder/deno" DENO_NO_UPDATE_CHECK=1
+# Where there is no `node`, the runtime would put itself on the PATH of actions under that name.
+export DENO_DISABLE_NODE_SHIM=1
 # The runtime keeps its caches in memory when it cannot make their folder.
 [ -z "${SICKSYNC_NO_CODE_CACHE-}" ] || DENO_DIR=/dev/null/deno
 unset SICKSYNC_NO_CODE_CACHE

@@ -42,6 +42,8 @@ export interface ProjectStatus {
   alias: string;
   source: string;
   destinations: DestinationStatus[];
+  /** How many paths a pulled `.gitignore` would have let leave. Absent when there are none. */
+  withheld?: number;
 }
 
 /** What a running project tells its user. Text is raw: whoever shows it makes it printable. `direction` marks what is about the source's side. */

@@ -222,12 +222,14 @@ export class Project {
 
   status(): ProjectStatus {
     const { alias, source } = this.config;
+    const withheld = this.#open?.countWithheld();
     return {
       alias,
       source,
       destinations: this.#destinations.map((destination) =>
         destination.status()
       ),
+      ...withheld ? { withheld } : {},
     };
   }
 

@@ -30,6 +30,7 @@ export interface Round {
 
 export interface OpenRound extends Round {
   hasPulled(): boolean;
+  countWithheld(): number;
   /** Lets the files that are withheld be synced. */
   releaseWithheld(): void;
 }
@@ -103,6 +104,7 @@ export function openRound(
       ]);
     },
     hasPulled: () => (home?.writes ?? 0) > 0,
+    countWithheld: () => withheld.count,
     releaseWithheld(): void {
       const paths = withheld.releaseAll(true);
       for (const folder of new Set(paths.map(parentOf))) source.rescan(folder);

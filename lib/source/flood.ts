@@ -2,7 +2,7 @@
 const FLOOD_CHANGES = 100;
 const GAP_MS = 100;
 /** How long events are gathered in a flood. Larger batches cost both ends a fraction for each file. */
-const GATHER_MS = 20;
+const GATHER_MS = 50;
 
 /** Tells a flood of changes, such as a branch switch, from saves. Times are on the clock of `performance.now`. */
 export class Flood {

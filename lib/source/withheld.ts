@@ -38,6 +38,10 @@ export class Withheld {
     return [...this.#paths].sort();
   }
 
+  get count(): number {
+    return this.#paths.size;
+  }
+
   has(path: string): boolean {
     return this.#paths.size > 0 && this.#paths.has(path);
   }

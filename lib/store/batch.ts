@@ -35,6 +35,7 @@ import {
   versionOf,
 } from "./records.ts";
 import type { Root } from "./root.ts";
+import type { SpentFiles } from "./spent.ts";
 import type { Trash } from "./trash.ts";
 
 const EXAMPLES = 5;
@@ -71,6 +72,8 @@ export interface Site {
   ledger: Records;
   trash: Trash;
   deleted: DeletedFiles;
+  /** Null where nothing would be there to remove them later. */
+  spent: SpentFiles | null;
   arrivals: Arrivals;
   policy: Policy;
   /** Whether what is deleted at this site is deleted on the other side too, so that its baseline must stay. */
@@ -265,6 +268,7 @@ export function inBatch<Item>(
           }
         } catch (error) {
           site.signal.throwIfAborted();
+          site.spent?.drop();
           site.deleted.giveWay(error, site.root.stat?.dev);
           // With a long path in each, a batch of messages would not fit a frame.
           const message = describeFileError(error).slice(0, 1000);

@@ -107,7 +107,9 @@ export async function displace(
   else if (job.isDeletion && taken.kind !== "special" && isInReach) {
     storedAt = await deleted.take(aside, path, taken.size, batch.slices);
   }
-  if (aside !== storedAt && statOf(aside)) Deno.removeSync(aside);
+  const isSpent = storedAt === null && aside.startsWith(batch.site.staging) &&
+    batch.site.spent?.take(aside, taken.size);
+  if (!isSpent && aside !== storedAt && statOf(aside)) Deno.removeSync(aside);
   return { storedAt };
 }
 

@@ -26,6 +26,7 @@ import { putBack } from "./put_back.ts";
 import { assertSameRoot, isRecognized } from "./recognize.ts";
 import { countSynced, folderRecord } from "./records.ts";
 import { Root } from "./root.ts";
+import { SpentFiles } from "./spent.ts";
 import { Survey } from "./survey.ts";
 import { tidy } from "./tidy.ts";
 import { Transfer } from "./transfer.ts";
@@ -274,6 +275,7 @@ export class Receiver implements Endpoint {
       ledger,
       trash: new Trash(`${stateFolder}/trash/${root.key}`, root.path),
       deleted,
+      spent: this.#resources.use(new SpentFiles()),
       largeFiles: new LargeFiles({ root, ledger, deleted }),
       arrivals: new Arrivals(root.path),
       knownAs: isKnown ? former.rootIdentity : root.identity,

@@ -28,6 +28,7 @@ export async function tidy(
   if (isWrittenTo && litter.length > 0) {
     await inBatch(site, litter, removeLitter);
   }
+  site.spent?.drop();
   const staged = isWrittenTo ? namesIn(site.staging) : [];
   if (staged.length > 0) await inBatch(site, staged, removeStaged);
   site.placement.isFirstCopy = false;

@@ -62,6 +62,7 @@ const status: v.GenericSchema<ProjectStatus> = v.object({
     }))),
     conflicts: v.optional(number),
   })),
+  withheld: v.optional(number),
 });
 
 const event: v.GenericSchema<SyncEvent> = v.variant("type", [

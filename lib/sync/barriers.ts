@@ -25,9 +25,9 @@ export class Barriers {
     return this.#awaited.length > 0;
   }
 
-  /** The present batch, or a new one. */
-  open(): Tally {
-    return this.tally ??= new Tally(this.now());
+  /** The present batch, or a new one that began at `start`. */
+  open(start: number = this.now()): Tally {
+    return this.tally ??= new Tally(start);
   }
 
   noteChange(number: number): void {

@@ -116,6 +116,8 @@ export class Session {
 
   #newInflow(pulling: Pulling): Inflow {
     const { channel, host, host: { now, wakeUp } } = this;
+    /** When the destination last told of changes that have not begun to land. */
+    let heardAt: number | undefined;
     return new Inflow(channel, this.#work, pulling, this.#signal, {
       now,
       tell: host.tell,
@@ -128,6 +130,7 @@ export class Session {
       },
       mayLand: () => host.heldFor() === 0 && host.collectDelayMs === 0,
       heard: (paths) => {
+        heardAt = now();
         host.heard(paths);
         this.#noteWork();
       },
@@ -137,7 +140,10 @@ export class Session {
           this.#signal,
         ),
       confirmed: ({ path, bytes }, change) => {
-        const tally = change ? this.#barriers.open() : this.#barriers.tally;
+        const tally = change
+          ? this.#barriers.open(heardAt)
+          : this.#barriers.tally;
+        if (change) heardAt = undefined;
         tally?.inbound.add(path, change, bytes, now());
         if (change) host.pulled(path, change);
       },

@@ -1,3 +1,5 @@
+import { getSystemErrorName } from "node:util";
+
 /** The exit codes of the public contract. */
 export const Exit = { ok: 0, unsynced: 1, usage: 2, refused: 3 } as const;
 export type ExitCode = typeof Exit[keyof typeof Exit];
@@ -13,10 +15,11 @@ export class UserError extends Error {
   }
 }
 
-/** Not by `node:util`, whose table lacks EDQUOT, ESTALE, ENOLCK and others. */
+/** The table of `node:util` lacks EDQUOT, ESTALE, ENOLCK and others. The full one takes 30 ms to load. */
 export function errnoName(number: number): string {
-  const { errno } = process.getBuiltinModule("node:os").constants;
-  return Object.entries(errno).find(([, value]) => value === number)?.[0] ??
+  return getSystemErrorName(-number) ??
+    Object.entries(process.getBuiltinModule("node:os").constants.errno)
+      .find(([, value]) => value === number)?.[0] ??
     `E${number}`;
 }
 

@@ -1,6 +1,5 @@
 import { isUtf8 } from "node:buffer";
 import { errorCode } from "../system/errors.ts";
-import { unlessRefused } from "../system/file_errors.ts";
 import { checked, cString } from "../system/libc.ts";
 import { childOf } from "../tree/paths.ts";
 import { linux, QUIET_DESCRIPTOR } from "./linux_calls.ts";
@@ -15,9 +14,9 @@ const WATCHED = Mask.modify | Mask.attrib | Mask.closeWrite | Mask.movedFrom |
   Mask.movedTo | Mask.create | Mask.delete | Mask.deleteSelf | Mask.moveSelf |
   ONLY_FOLDERS | NOT_AFTER_UNLINK;
 const HEADER_BYTES = 16;
-/** After this many reads in a row that held nothing but writes, reading slows down. */
-const LONG_WRITE_READS = 16;
-const LONG_WRITE_PAUSE_MS = 2;
+/** After this many reads with no pause between them, events are fetched in lots: waking for each costs far more. */
+const STREAM_READS = 16;
+const STREAM_PAUSE_MS = 4;
 
 const buffer = new Uint8Array(64 * 1024);
 const view = new DataView(buffer.buffer);
@@ -36,7 +35,7 @@ export class Inotify {
   readonly #watchOf = new Map<string, number>();
   /** Several paths share a watch while a folder is renamed, or when links lead to it. */
   readonly #foldersOf = new Map<number, string[]>();
-  #writeOnlyReads = 0;
+  #streak = 0;
   #pause: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
 
@@ -114,13 +113,21 @@ export class Inotify {
   }
 
   #wait(): void {
+    const since = performance.now();
     whenReadable(this.#descriptor, () => {
-      this.#read();
-      if (this.#closed) return;
-      if (this.#writeOnlyReads < LONG_WRITE_READS) return this.#wait();
-      // The kernel merges equal events while nobody reads them.
-      this.#pause = setTimeout(() => this.#wait(), LONG_WRITE_PAUSE_MS);
+      this.#streak = performance.now() - since < STREAM_PAUSE_MS
+        ? this.#streak + 1
+        : 0;
+      this.#readOn();
     });
+  }
+
+  #readOn(): void {
+    const isStream = this.#read() && this.#streak >= STREAM_READS;
+    if (this.#closed) return;
+    if (!isStream) return this.#wait();
+    // The kernel also merges equal events while nobody reads them.
+    this.#pause = setTimeout(() => this.#readOn(), STREAM_PAUSE_MS);
   }
 
   /** Returns whether there was anything. */
@@ -129,7 +136,7 @@ export class Inotify {
     const length = Number(
       linux().read(this.#descriptor, buffer, BigInt(buffer.length)),
     );
-    let seen = 0;
+
     for (let at = 0; at < length;) {
       const watch = view.getInt32(at, true);
       const mask = view.getUint32(at + 4, true);
@@ -137,9 +144,8 @@ export class Inotify {
       at = start + view.getUint32(start - 4, true);
       const end = at === start ? at : buffer.indexOf(0, start);
       this.#report(watch, mask, buffer.subarray(start, end));
-      seen |= mask;
     }
-    this.#writeOnlyReads = seen === Mask.modify ? this.#writeOnlyReads + 1 : 0;
+
     return length > 0;
   }
 
@@ -168,7 +174,6 @@ export class Inotify {
   #hint(path: string, mask: number): Hint {
     if (mask === Mask.modify) return "writing";
     if (mask !== Mask.create) return "done";
-    const info = unlessRefused(() => Deno.lstatSync(`${this.root}/${path}`));
-    return mayHaveWriter(info) ? "writing" : "done";
+    return mayHaveWriter(`${this.root}/${path}`) ? "writing" : "done";
   }
 }

@@ -1,4 +1,5 @@
 import { unlessRefused } from "../system/file_errors.ts";
+import { statOf } from "../tree/stat.ts";
 import { Mask } from "./mask.ts";
 import type { Dirty } from "./dirty_set.ts";
 
@@ -17,7 +18,7 @@ export function interpret(
   if (kind === "rename") return { hint: "done", mask: Mask.movedTo | folder };
   // What is said to be removed, and is there, is a dangling link or has been made again.
   if (kind === "create" || kind === "remove") {
-    const writing = kind === "create" && mayHaveWriter(info);
+    const writing = kind === "create" && mayHaveWriter(absolutePath);
     return { hint: writing ? "writing" : "done", mask: Mask.create | folder };
   }
   const age = Math.abs(Date.now() - (info.mtime?.getTime() ?? 0));
@@ -27,6 +28,7 @@ export function interpret(
 }
 
 /** Whether a name that was just created may have a writer: not so a folder, a symlink or a hard link. */
-export function mayHaveWriter(info: Deno.FileInfo | null): boolean {
-  return info !== null && info.isFile && info.nlink === 1;
+export function mayHaveWriter(absolutePath: string): boolean {
+  const stat = unlessRefused(() => statOf(absolutePath));
+  return stat?.kind === "file" && stat.nlink === 1;
 }

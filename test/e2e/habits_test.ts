@@ -116,6 +116,13 @@ Deno.test("init writes strings, adds hosts and takes dirsync's --root, and why t
     "me",
   ], here);
   await box.ok(["init", "dev2:web", "docker://c/app"], here);
+  await box.run(["init", "dev2:web"], here);
+  for (const words of [["mode", "pull"], ["web", "mode=pull"], ["mode=pull"]]) {
+    assert.match(
+      (await box.run(["config", ...words], here)).stderr,
+      /write --set mode=pull\./,
+    );
+  }
   assert.match(
     (await box.run(["init", "dev2:other"], here)).stderr,
     /syncs to dev2:web.*--add/,
@@ -130,6 +137,8 @@ Deno.test("init writes strings, adds hosts and takes dirsync's --root, and why t
     (await box.ok(["why", "web", "app"])).stdout,
     /^app would not be synced/,
   );
+  assert.match((await box.ok(["why", "app"])).stderr, /no project here/);
+  assert.equal((await box.ok(["why", "app"], here)).stderr, "");
 });
 
 Deno.test("what is taken literally against expectation gets a warning with the right spelling", async () => {
@@ -152,4 +161,14 @@ Deno.test("what is taken literally against expectation gets a warning with the r
       /\$HOME is not expanded.*Write "~\/m1".*\.dirsync\/ignore is not in force/s,
     );
   }
+  assert.match(
+    (await box.ok(["once", "-n", "src", "me@dev1/x"])).stderr,
+    /write me@dev1:x\./,
+  );
+  assert.equal((await box.ok(["once", "-n", "src", "./dev1/x"])).stderr, "");
+  writeTree(box.src, { [NAME]: '{ "destinations": ["dev1:a, dev2:b"] }' });
+  assert.match(
+    (await box.ok(["once", "-n"], { cwd: box.src })).stderr,
+    /one destination, with a comma/,
+  );
 });

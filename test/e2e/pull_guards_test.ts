@@ -168,8 +168,10 @@ Deno.test("a .gitignore that arrives, changes or goes lets no file leave unasked
     (await box.ok(["why", ".env"], { cwd: box.src })).stdout,
     /not synced: it is withheld/,
   );
+  assert.match((await box.ok(["status"])).stdout, /\d paths? withheld/);
   await box.ok(["resume", "--all", "--send-withheld"]);
   await flush(box);
+  assert.doesNotMatch((await box.ok(["status", "--json"])).stdout, /withheld/);
   assertSameTree(box.src, there, ANY_TIME);
 });
 

@@ -103,6 +103,29 @@ testNeeding(
   },
 );
 
+testNeeding(
+  ["tmux"],
+  "a narrow terminal gets messages and help broken between words",
+  async () => {
+    await using box = new Sandbox();
+    writeTree(box.root, { "src/a": "", "copy/old": "" });
+    const terminal = await Terminal.open(box, { columns: 40 });
+    await terminal.type("sicksync run -h; sicksync -z . ./b");
+    await terminal.waitFor(/Unknown flag/i);
+    await terminal.type("sicksync once . ./src/x; echo $?");
+    const lines = (await terminal.waitFor(/\n3\n/)).split("\n");
+    assert.deepEqual(
+      lines.filter((line) =>
+        line.length > 40 &&
+        line.replace(/".*?"|'.*?'/g, "q").trim().replace(/ \\$/, "").includes(
+          " ",
+        )
+      ),
+      [],
+    );
+  },
+);
+
 const SHELLS = {
   bash: ["bash --norc", 'eval "$(sicksync completions bash)"'],
   zsh: [

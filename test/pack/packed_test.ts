@@ -5,6 +5,7 @@ import {
   listTree,
   quote,
   Sandbox,
+  testedBuild,
   testNeeding,
   until,
   which,
@@ -85,6 +86,8 @@ Deno.test("a packed executable", async (t) => {
         DENO_V8_FLAGS: "--no-such-flag",
         DENO_COVERAGE_DIR: "",
         NODE_OPTIONS: "--require ./missing.js",
+        // With no `node` on it, the runtime would add one.
+        PATH: testedBuild().bareTools,
         cache: "mine",
         name: "mine",
       };

@@ -2,6 +2,8 @@ import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
+import { DatabaseSync } from "node:sqlite";
+import { pathToFileURL } from "node:url";
 
 /** The checkout. */
 export const PROJECT_ROOT = resolve(import.meta.dirname!, "../..");
@@ -82,10 +84,16 @@ function prepare(): TestedBuild {
   Deno.copyFileSync(BUILT, build.path);
   linkBareTools(build.bareTools);
   if (build.unpacked) {
+    Deno.mkdirSync(join(shared, "from"));
     new Deno.Command(build.path, {
-      args: ["--version"],
+      args: ["once", "./from", "./to"],
+      cwd: shared,
       env: { HOME: shared, SICKSYNC_CACHE: join(shared, "cache") },
     }).outputSync();
+    for (const name of Object.keys(RUNTIME_CACHES)) {
+      using cache = new DatabaseSync(join(build.unpacked, "deno", name));
+      cache.exec("PRAGMA wal_checkpoint(TRUNCATE)");
+    }
     for (const name of UNPACKED_FILES) {
       Deno.chmodSync(join(build.unpacked, name), 0o755);
     }
@@ -95,6 +103,12 @@ function prepare(): TestedBuild {
 }
 
 const UNPACKED_FILES = ["sicksync", "sicksync.mjs", "start"];
+/** The runtime's databases of what it has parsed and compiled, each with its table. */
+const RUNTIME_CACHES = {
+  dep_analysis_cache_v2: "moduleinfocache",
+  node_analysis_cache_v2: "cjsanalysiscache",
+  v8_code_cache_v2: "codecache",
+};
 let prepared: TestedBuild | undefined;
 
 export function testedBuild(): TestedBuild {
@@ -106,7 +120,21 @@ function privateFolder(path: string): string {
   return path;
 }
 
-/** Fills a state folder's unpack cache with hard links, which spares a second of unpacking. */
+/** They go by the bundle's path, so each copy is told the new one. */
+function seedRuntimeCaches(from: string, to: string): void {
+  const bundleIn = (folder: string) =>
+    pathToFileURL(join(folder, "sicksync.mjs")).href;
+  Deno.mkdirSync(join(to, "deno"));
+  for (const [name, table] of Object.entries(RUNTIME_CACHES)) {
+    Deno.copyFileSync(join(from, "deno", name), join(to, "deno", name));
+    using cache = new DatabaseSync(join(to, "deno", name));
+    cache.exec("PRAGMA synchronous = OFF");
+    cache.prepare(`UPDATE ${table} SET specifier = ? WHERE specifier = ?`)
+      .run(bundleIn(to), bundleIn(from));
+  }
+}
+
+/** Makes a state folder's cache look as if this build had run, which spares a second of unpacking and compiling. */
 export function seedCache(stateFolder: string): void {
   const { unpacked, buildId, platform } = testedBuild();
   if (!unpacked) return;
@@ -116,6 +144,7 @@ export function seedCache(stateFolder: string): void {
   for (const name of UNPACKED_FILES) {
     Deno.linkSync(join(unpacked, name), join(folder, name));
   }
+  seedRuntimeCaches(unpacked, folder);
 }
 
 /** Makes a remote's state folder look as if this build had been uploaded and run. */

@@ -14,7 +14,8 @@ import { Turns } from "../../system/turns.ts";
 import type { ByteStream } from "../../wire/byte_stream.ts";
 import type { CommandLine } from "../../wire/command.ts";
 import { awaitFlush } from "../await_flush.ts";
-import { complain, give } from "../controlling.ts";
+import { complain } from "../complain.ts";
+import { give } from "../controlling.ts";
 
 /** A project's destinations. Each line is null if its destination could not be synced, which has been said. */
 export interface Places {

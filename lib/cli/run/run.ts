@@ -5,7 +5,7 @@ import { placeIn } from "../../tree/paths.ts";
 import type { CommandLine } from "../../wire/command.ts";
 import { deadlineOf, TIMEOUT_FLAG } from "../await_flush.ts";
 import { defineCommand } from "../command.ts";
-import { complain } from "../controlling.ts";
+import { complain } from "../complain.ts";
 import {
   ON_FLAG,
   overridesOf,

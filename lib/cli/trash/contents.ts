@@ -7,8 +7,7 @@ import type {
   ProjectConfig,
 } from "../../config/project_config.ts";
 import { describeError, UserError } from "../../system/errors.ts";
-import { stderr } from "../../system/output.ts";
-import { printable } from "../../system/printable.ts";
+import { warn } from "../complain.ts";
 
 /** One kept version of a file. */
 export type Kept = Awaited<ReturnType<typeof listTrash>>[number] & {
@@ -61,9 +60,7 @@ export async function readTrash(
       return items.map((item) => ({ ...item, destination }));
     } catch (error) {
       complete = false;
-      stderr.line(
-        printable(`${destination.target}: error: ${describeError(error)}`),
-      );
+      warn(`${destination.target}: error: ${describeError(error)}`);
       return [];
     }
   }));

@@ -5,7 +5,7 @@ import { stdout } from "../../system/output.ts";
 import { printable } from "../../system/printable.ts";
 import { Links } from "../../transport/links.ts";
 import { defineCommand } from "../command.ts";
-import { complain } from "../controlling.ts";
+import { complain } from "../complain.ts";
 import { counted, formatBytes } from "../quantities.ts";
 import { PROJECT_USAGE } from "../sync_flags.ts";
 import { destinationsOf, oneProject, TRASH_FLAGS } from "./contents.ts";

@@ -2,9 +2,10 @@ import { Links } from "../../transport/links.ts";
 import { Exit } from "../../system/errors.ts";
 import { searchUpward } from "../../config/discovery.ts";
 import { currentFolder } from "../../config/locations.ts";
-import { stderr, stdout } from "../../system/output.ts";
+import { stdout } from "../../system/output.ts";
 import { printable } from "../../system/printable.ts";
 import { defineCommand } from "../command.ts";
+import { warn } from "../complain.ts";
 import { findConfigs } from "../disputed.ts";
 import { jsonText } from "../json_text.ts";
 import { formatBytes, formatTime } from "../quantities.ts";
@@ -78,7 +79,7 @@ export const trashList = defineCommand({
         flags.deleted ? "No deleted copies are kept." : "The trash is empty.",
       );
       if (operands.length === 0 && searchUpward(currentFolder()).length === 0) {
-        stderr.line(
+        warn(
           "That is for your registered projects. For another sync, name its source and destination.",
         );
       }

@@ -10,12 +10,13 @@ import {
 import type { ProjectConfig } from "../../config/project_config.ts";
 import { Exit, type ExitCode, UserError } from "../../system/errors.ts";
 import { describeFileError } from "../../system/file_errors.ts";
-import { stderr, stdout } from "../../system/output.ts";
+import { stdout } from "../../system/output.ts";
 import { printable } from "../../system/printable.ts";
 import { isSafePath, isWithin, nameOf } from "../../tree/paths.ts";
 import { statOf } from "../../tree/stat.ts";
 import { formatTime } from "../quantities.ts";
 import { defineCommand } from "../command.ts";
+import { complain } from "../complain.ts";
 import { findConfigs } from "../disputed.ts";
 import { placeFor } from "./restore_place.ts";
 import {
@@ -106,11 +107,7 @@ async function restore(
     }
     return Exit.ok;
   } catch (error) {
-    stderr.line(
-      printable(
-        `sicksync: Cannot restore ${path}: ${describeFileError(error)}`,
-      ),
-    );
+    complain(`Cannot restore ${path}: ${describeFileError(error)}`);
     return Exit.unsynced;
   }
 }

@@ -54,6 +54,7 @@ export class Home {
       ledger: new ScratchRecords(`${state}/ledgers/${root.key}`),
       trash: new Trash(`${state}/trash/${root.key}`, root.path),
       deleted: new DeletedFiles(`${state}/deleted/${root.key}`, root.path),
+      spent: null,
       arrivals: new Arrivals(root.path),
       isPulledFrom: false,
       staging: `${state}/staging/${root.key}`,

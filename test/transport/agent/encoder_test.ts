@@ -2,7 +2,12 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { gzipSync } from "node:zlib";
 import { Encoder } from "../../../lib/transport/agent/encoder.ts";
-import { testNeeding } from "../../support/mod.ts";
+import {
+  PROJECT_ROOT,
+  Sandbox,
+  testNeeding,
+  writeScript,
+} from "../../support/mod.ts";
 
 const FLAGS = { zstd: ["-dc"], gzip: ["-dc"], xzcat: [], cat: [] };
 
@@ -30,3 +35,21 @@ testNeeding(
     }
   },
 );
+
+Deno.test("a compressor that is slower than the link is given up for good", async () => {
+  await using box = new Sandbox();
+  writeScript(`${box.bin}/xz`, `echo >>${box.path("tries")}; exec sleep 600`);
+  const script = `
+    import { gzipSync } from "node:zlib";
+    import { Encoder } from "${PROJECT_ROOT}/lib/transport/agent/encoder.ts";
+    const encoder = new Encoder(["xzcat", "gzip"]);
+    encoder.noteSent(1e6, 1e4);
+    for (const text of "ab") console.log((await encoder.encode(gzipSync(text))).codec);`;
+  const { stdout } = await box.ok(["eval", script], {
+    program: Deno.execPath(),
+  });
+  assert.deepEqual([stdout, Deno.readTextFileSync(box.path("tries"))], [
+    "gzip\ngzip\n",
+    "\n",
+  ]);
+});
