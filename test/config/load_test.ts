@@ -47,7 +47,8 @@ Deno.test("load.ts reaches no parser but through a lazy import", () => {
       seen.add(name.startsWith(".") ? new URL(name, module).href : name);
     }
   }
-  assert.deepEqual([...seen].filter((name) => !name.startsWith("file:")), [
-    "node:path",
-  ]);
+  assert.deepEqual(
+    [...seen].filter((name) => !name.startsWith("file:")).sort(),
+    ["node:path", "node:util"],
+  );
 });

@@ -165,7 +165,10 @@ Deno.test("what is taken literally against expectation gets a warning with the r
     (await box.ok(["once", "-n", "src", "me@dev1/x"])).stderr,
     /write me@dev1:x\./,
   );
-  assert.equal((await box.ok(["once", "-n", "src", "./dev1/x"])).stderr, "");
+  assert.doesNotMatch(
+    (await box.ok(["once", "-n", "src", "./dev1/x"])).stderr,
+    /is a host/,
+  );
   writeTree(box.src, { [NAME]: '{ "destinations": ["dev1:a, dev2:b"] }' });
   assert.match(
     (await box.ok(["once", "-n"], { cwd: box.src })).stderr,

@@ -9,9 +9,34 @@ export interface ProcessInfo {
   command: string;
 }
 
+/** Null for a zombie, and for one that has gone . */
+function readProcess(pid: number): ProcessInfo | null {
+  const read = (name: string) => Deno.readTextFileSync(`/proc/${pid}/${name}`);
+  try {
+    const [, state, parent] = /^.*\) (\S) (\d+)/s.exec(read("stat"))!;
+    if (state === "Z") return null;
+    let command = read("cmdline");
+    try {
+      command += read("environ");
+    } catch {
+      // That of sshd, for one, is closed to its own user.
+    }
+    command = command.replaceAll("\0", " ");
+    return { pid, parent: +parent, command };
+  } catch {
+    return null;
+  }
+}
+
 function allProcesses(): ProcessInfo[] {
+  // The test runner is large, so each program that it starts costs more than reading all of these.
+  if (IS_LINUX) {
+    return [...Deno.readDirSync("/proc")].flatMap(({ name }) =>
+      /^\d/.test(name) && readProcess(+name) || []
+    );
+  }
   const { stdout } = new Deno.Command("ps", {
-    args: [IS_LINUX ? "axeww" : "-axEww", "-o", "pid=,ppid=,stat=,command="],
+    args: ["-axEww", "-o", "pid=,ppid=,stat=,command="],
   }).outputSync();
   return [
     ...new TextDecoder().decode(stdout).matchAll(

@@ -14,7 +14,7 @@ import { handToNobody } from "./ownership.ts";
 import { killProcessesUnder } from "./processes.ts";
 import { Remote, type RemoteOptions } from "./remote.ts";
 import { type Result, Running } from "./running.ts";
-import { makeKey } from "./sshd.ts";
+import { reuseKey } from "./sshd.ts";
 import { writeTree } from "./trees.ts";
 
 export interface SandboxOptions {
@@ -104,7 +104,7 @@ export class Sandbox {
 
   /** Starts an sshd that the sandbox's `ssh` knows as `name`. */
   async remote(name = "dev1", options: RemoteOptions = {}): Promise<Remote> {
-    this.#clientKey ??= makeKey(this.identityFile);
+    this.#clientKey ??= reuseKey(this.identityFile, "the client");
     const remote = new Remote(
       this.path("remotes", name),
       this.#clientKey,

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { IS_LINUX, IS_ROOT, which } from "./machine.ts";
 import { processesUnder, signalProcess } from "./processes.ts";
 import { Running } from "./running.ts";
@@ -11,6 +11,18 @@ export function makeKey(path: string): string {
   }).outputSync();
   if (!success) throw new Error(new TextDecoder().decode(stderr));
   return Deno.readTextFileSync(`${path}.pub`).trim();
+}
+
+const madeKeys = new Map<string, [secret: string, known: string]>();
+
+/** The same, but one test file's sandboxes all get one key for each name, which saves making it. */
+export function reuseKey(path: string, name: string): string {
+  const [secret, known] = madeKeys.get(name) ??
+    [makeKey(path), Deno.readTextFileSync(path)].reverse();
+  madeKeys.set(name, [secret, known]);
+  Deno.writeTextFileSync(path, secret, { mode: 0o600 });
+  Deno.writeTextFileSync(`${path}.pub`, `${known}\n`);
+  return known;
 }
 
 /** Below the ephemeral range, so that no outgoing connection takes it while sshd is stopped. */
@@ -30,7 +42,10 @@ export class Sshd {
   /** The first of two lines in `settings` for one keyword wins, also over the defaults. */
   constructor(readonly folder: string, clientKey: string, settings: string[]) {
     Deno.mkdirSync(folder, { recursive: true });
-    this.hostKey = makeKey(join(folder, "host_key"));
+    this.hostKey = reuseKey(
+      join(folder, "host_key"),
+      basename(dirname(folder)),
+    );
     this.authorizedKeys = join(folder, "authorized_keys");
     Deno.writeTextFileSync(this.authorizedKeys, `${clientKey}\n`);
     this.#config = join(folder, "sshd_config");
