@@ -1,4 +1,4 @@
-import { nextTurn } from "../system/slices.ts";
+import { giveWay } from "../system/slices.ts";
 import type { Change } from "../tree/entry.ts";
 import { Barriers } from "./barriers.ts";
 import type { Channel } from "./channel.ts";
@@ -294,7 +294,7 @@ export class Session {
       while (true) {
         const wait = this.step();
         if (wait > 0) await this.host.wakeUp.wait(this.#signal, wait);
-        else await nextTurn();
+        else await giveWay();
         this.#signal.throwIfAborted();
       }
     } finally {
