@@ -36,7 +36,7 @@ export class Slices {
   /** Lets other work run. Throws once the signal has aborted. */
   async pause(): Promise<void> {
     await giveWay();
- this.signal?.throwIfAborted();
+    this.signal?.throwIfAborted();
     this.#end = performance.now() + SLICE_MS;
   }
 }

@@ -7,6 +7,10 @@ const NEAR_MS = 15;
 const QUEUE_MS = 8;
 /** The same while the bulk compresses well: each frame is compressed alone, and 2 MiB shrink a tenth more than 400 KB. */
 const COMPRESSING_QUEUE_MS = 270;
+/** How long a measurement takes at the least. */
+const EPOCH_MS = 100;
+/** The same before a near link is called slow. A hitch at either end would start compression, which is slower still. */
+const DOUBT_MS = 400;
 const MAX_BATCH = { plain: 1 << 20, compressed: 2 << 20 };
 
 /** The zstd level for a link of up to so many bytes a millisecond: the highest that outruns the link. */
@@ -77,7 +81,8 @@ export class Pacer {
     epoch.bytes += wire;
     epoch.fullMs += now - (this.#fullSince ?? now);
     const elapsed = now - epoch.start;
-    if (elapsed >= Math.max(100, 3 * this.#roundTrip)) {
+    const leastMs = this.level === 0 && this.#isNear ? DOUBT_MS : EPOCH_MS;
+    if (elapsed >= Math.max(leastMs, 3 * this.#roundTrip)) {
       if (epoch.fullMs > elapsed / 2) this.#measure(elapsed);
       else if (epoch.bytes > this.window && this.level > 0) {
         // The link is waiting for us, so compressing less may be faster.

@@ -2,10 +2,11 @@ import assert from "node:assert/strict";
 import { Pacer } from "../../lib/wire/pacer.ts";
 
 /** Sends as fast as the pacer allows over a simulated link, in simulated milliseconds. */
-function simulate({ roundTrip, rate, diskRate = Infinity }) {
+function simulate({ roundTrip, rate, diskRate = Infinity, hitch = 0 }) {
   const pacer = new Pacer();
   pacer.noteRoundTrip(roundTrip);
   const flights = [];
+  let everCompressed = false;
   let [now, linkFree, diskFree, busy, delivered, longestQueue] = [
     0,
     0,
@@ -14,6 +15,7 @@ function simulate({ roundTrip, rate, diskRate = Infinity }) {
     0,
     0,
   ];
+  diskFree = hitch;
   while (now < 20_000) {
     while (pacer.hasRoom(false)) {
       const size = pacer.batchBytes;
@@ -30,11 +32,13 @@ function simulate({ roundTrip, rate, diskRate = Infinity }) {
     const flight = flights.shift();
     pacer.confirmed(flight.size, flight.busy, now = flight.at);
     delivered += flight.size;
+    everCompressed ||= pacer.level > 0;
   }
   return {
     use: delivered / now / Math.min(rate, diskRate),
     longestQueue,
     level: pacer.level,
+    everCompressed,
   };
 }
 
@@ -57,4 +61,9 @@ Deno.test("a slow disk is not taken for a slow link, and a near slow link is not
   );
   const { level, longestQueue } = simulate({ roundTrip: 1, rate: 2500 });
   assert(level > 3 && longestQueue < 200, `${level}, ${longestQueue}`);
+});
+
+Deno.test("a receiver that is slow to begin is not taken for a slow link", () => {
+  const link = { roundTrip: 1, rate: 300_000, diskRate: 50_000, hitch: 200 };
+  assert(!simulate(link).everCompressed);
 });
