@@ -65,7 +65,10 @@ class Comparison {
     const { endpoint, source } = this;
     const scope = this.#scope;
     for (const portion of inPortions(paths)) {
-      const found = await endpoint.call("inspect", { paths: portion, scope });
+      const answer = endpoint.call("inspect", { paths: portion, scope });
+      // Summed up while the destination looks at its own tree.
+      if (portion[0] === "") digestOf(source.tree.root);
+      const found = await answer;
       for (const [index, path] of portion.entries()) {
         const entry = source.tree.at(path);
         if (entry || found[index]) {
