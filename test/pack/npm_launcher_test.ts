@@ -20,7 +20,16 @@ async function npm(box: Sandbox, args: string[]): Promise<string> {
 }
 
 async function installAndSync(box: Sandbox, spec: string): Promise<void> {
-  await npm(box, ["install", "--global", "--prefix", box.path("global"), spec]);
+  // Another prefix would also hide the machine's settings, which may name its registry.
+  const settings = await npm(box, ["config", "get", "globalconfig"]);
+  await npm(box, [
+    "install",
+    "--global",
+    `--prefix=${box.path("global")}`,
+    `--globalconfig=${settings}`,
+    "--no-audit",
+    spec,
+  ]);
   await box.ok(["-rf", "checkout"], { program: "rm" });
   const installed = {
     program: box.path("global/bin/sicksync"),
