@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { unlessRefused } from "../../lib/system/file_errors.ts";
 import { Inotify } from "../../lib/watch/inotify.ts";
 import { until } from "../support/mod.ts";
 
@@ -56,9 +57,10 @@ export async function saveLatencies(
   // Not Deno.watchFs, whose own cost grows with the number of folders.
   const watcher = new Inotify("", {
     changed(path, hint) {
+      // Syncthing removes the old file before the new one is there.
       if (
         hint === "done" && missing.has(path) &&
-        Deno.readTextFileSync(path) === text
+        unlessRefused(() => Deno.readTextFileSync(path)) === text
       ) missing.delete(path);
       if (missing.size === 0) arrived.resolve();
     },
