@@ -1,3 +1,4 @@
+import { unlessRefused } from "../system/file_errors.ts";
 import { nameOf, parentOf, under } from "../tree/paths.ts";
 import { UNKNOWN } from "../tree/stamp.ts";
 import { statOf } from "../tree/stat.ts";
@@ -12,7 +13,7 @@ import {
   recordAt,
   recordOf,
 } from "./records.ts";
-import { isReachable } from "./root.ts";
+
 import { sealIfAtRest } from "./seal.ts";
 
 /**
@@ -34,8 +35,8 @@ export function agree(
   }
   const record = recordOf(baseline);
   if (record.kind !== "folder" && record.seal !== UNKNOWN) {
-    const stat = isReachable(root.path, parentOf(path)) &&
-      statOf(under(root.path, path));
+    // A seal covers the inode, so the file that it fits is the right one however the path has led to it.
+    const stat = unlessRefused(() => statOf(under(root.path, path)));
     if (!stat || sealIfAtRest(stat) !== record.seal) record.breakSeal();
   }
   ledger.put(folderOnRecord(ledger, parentOf(path)), path, record);

@@ -12,6 +12,8 @@ export interface Pace {
 export interface Channel extends Endpoint, Pace {
   /** For what comes back, with the zstd level to ask for. */
   readonly inbound: Pace & { readonly level: number };
+  /** Says how long it took to write what came back, so that a slow disk is not taken for a slow link. */
+  noteLanding?(milliseconds: number): void;
   /** Aborts, with the cause as its reason, when the line is lost. */
   readonly lost: AbortSignal;
   /** A process at the far end that has the environment of this login, if there is one. */

@@ -103,9 +103,11 @@ export class Rounds {
     const round = this.#next;
     const after = round?.after ??
       work.moves.tasks.values().next().value?.number;
-    if (after === undefined || anyUpTo(work.backlog.work(), after)) {
-      return false;
-    }
+    // What is still to be fetched would only be found again.
+    if (
+      after === undefined || anyUpTo(work.backlog.work(), after) ||
+      work.pulls.size > 0
+    ) return false;
     const isDue = (origin: string): boolean => !work.checks.isResting(origin);
     const hasMoved = removals.sendMoves(isDue);
     if (hasMoved !== null || !round) return hasMoved ?? false;

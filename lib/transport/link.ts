@@ -37,6 +37,8 @@ interface Call {
 export class Link {
   readonly #pacer = new Pacer();
   readonly #inbound = new Pacer();
+  /** The time that has gone into writing what came back. */
+  #landingMs = 0;
   readonly #calls = new Map<number, Call>();
   readonly #channels = new Map<number, ChannelHooks>();
   readonly #lost = new AbortController();
@@ -90,6 +92,7 @@ export class Link {
       login: this.login,
       borrowsBytes: false,
       inbound: this.#inbound,
+      noteLanding: (ms) => void (this.#landingMs += ms),
       get isSlow() {
         return pacer.level > 0;
       },
@@ -160,23 +163,22 @@ export class Link {
     this.#lost.signal.throwIfAborted();
     const size = this.connection.send(message, this.#pacer.level);
     const sentAt = performance.now();
-    const [pacer, weight] = typeof bulk === "number"
-      ? [this.#inbound, { raw: bulk, wire: bulk }]
-      : [this.#pacer, size];
-    if (bulk !== null) pacer.sent(weight, sentAt);
+    const [pacer, bytes] = typeof bulk === "number"
+      ? [this.#inbound, this.#inbound.wireBytesFor(bulk)]
+      : [this.#pacer, size.wire];
+    if (bulk === "sent") pacer.noteSizes(size.raw, size.wire);
+    if (bulk !== null) pacer.sent(bytes, sentAt);
     this.#calls.set(message.id, {
       ...handlers,
       sentAt,
-      bulk: bulk === null ? null : { pacer, bytes: weight.wire },
+      bulk: bulk === null ? null : { pacer, bytes },
     });
   }
 
   async #listen(): Promise<never> {
     while (true) {
-      const message = checked(
-        DaemonMessage,
-        (await this.connection.receive()).value,
-      );
+      const { value, size, wire } = await this.connection.receive();
+      const message = checked(DaemonMessage, value);
       if (message.type === "stale") {
         this.#channels.get(message.channel)?.onStale?.();
         continue;
@@ -194,11 +196,13 @@ export class Link {
       this.#pacer.noteRoundTrip(now - call.sentAt);
       this.#inbound.noteRoundTrip(now - call.sentAt);
       if (!call.bulk) continue;
-      call.bulk.pacer.confirmed(
-        call.bulk.bytes,
-        message.type === "reply" ? message.busy : 0,
-        now,
-      );
+      const { pacer, bytes } = call.bulk;
+      let busy = message.type === "reply" ? message.busy : 0;
+      if (pacer === this.#inbound) {
+        pacer.noteSizes(size, wire);
+        busy += this.#landingMs;
+      }
+      pacer.confirmed(bytes, busy, now);
       for (const hooks of this.#channels.values()) hooks.onRoom?.();
     }
   }

@@ -22,6 +22,8 @@ export interface Received {
   value: unknown;
   /** Its size after decompression. */
   size: number;
+  /** And before. */
+  wire: number;
   /** Says that the value is done with, so that its memory can be used again. */
   release(): void;
 }
@@ -115,12 +117,18 @@ export class Connection {
         return {
           value,
           size: message.length,
+          wire: message.length,
           release: () => giveBack(message),
         };
       }
       const inner = decompress(value);
       giveBack(message);
-      return { value: decodeMessage(inner), size: inner.length, release() {} };
+      return {
+        value: decodeMessage(inner),
+        size: inner.length,
+        wire: message.length,
+        release() {},
+      };
     }
   }
 

@@ -64,16 +64,23 @@ export class Pacer {
     this.#roundTrip = Math.min(this.#roundTrip, ms);
   }
 
-  sent(size: { raw: number; wire: number }, now: number): void {
+  sent(wire: number, now: number): void {
     if (this.#inFlight === 0 && this.#epoch.fullMs === 0) this.#beginEpoch(now);
-    this.#inFlight += size.wire;
-    if (size.raw > 16 << 10) {
-      this.#ratio = Math.min(size.raw / size.wire, this.#ratio * 2);
-    }
+    this.#inFlight += wire;
     if (!this.hasRoom(false)) this.#fullSince ??= now;
   }
 
-  /** `busy` is the receiver's total time on bulk calls so far. */
+  /** Learns from a message how well the bulk shrinks. */
+  noteSizes(raw: number, wire: number): void {
+    if (raw > 16 << 10) this.#ratio = Math.min(raw / wire, this.#ratio * 2);
+  }
+
+  /** What so many bytes will probably take on the link. */
+  wireBytesFor(raw: number): number {
+    return Math.ceil(raw / this.#ratio);
+  }
+
+  /** `busy` is the total time so far that has gone into bulk calls off the link. */
   confirmed(wire: number, busy: number, now: number): void {
     const epoch = this.#epoch;
     this.#inFlight -= wire;

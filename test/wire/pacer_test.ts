@@ -19,7 +19,7 @@ function simulate({ roundTrip, rate, diskRate = Infinity, hitch = 0 }) {
   while (now < 20_000) {
     while (pacer.hasRoom(false)) {
       const size = pacer.batchBytes;
-      pacer.sent({ raw: size, wire: size }, now);
+      pacer.sent(size, now);
       linkFree = Math.max(now, linkFree) + size / rate;
       diskFree = Math.max(linkFree + roundTrip / 2, diskFree) + size / diskRate;
       flights.push({

@@ -19,7 +19,7 @@ import { apply } from "../apply.ts";
 import { type Batch, inBatch, type Placement } from "../batch.ts";
 import { putBack } from "../put_back.ts";
 import { readHash } from "../read_hash.ts";
-import { type FolderRecord, recordAt, recordOf } from "../records.ts";
+import { type FolderRecord, isSealed, recordAt, recordOf } from "../records.ts";
 import { Transfer } from "../transfer.ts";
 import type { Home } from "./home.ts";
 import { fold } from "./off_limits.ts";
@@ -384,7 +384,7 @@ function seed(
   );
 }
 
-/** The baseline for what has just been recorded. A file is read once more, since its user may have saved it already. */
+/** The baseline for what has just been recorded. A file with no seal is read once more, since its user may have saved it already. */
 async function agreedAt(
   batch: Batch,
   path: string,
@@ -417,7 +417,8 @@ async function agreedAt(
   const { size, hash, copyMode: mode } = record;
   const leaf = stat?.kind === record.kind ? new Leaf(stat) : null;
   const isAsLanded = stat && leaf?.mode === mode &&
-    await readHash(absolute, stat, batch.slices) === hash;
+    (isSealed(record, stat) ||
+      await readHash(absolute, stat, batch.slices) === hash);
   const there = offer?.stamp === record.stamp ? offer.seal : UNKNOWN;
   return {
     ...common,

@@ -140,11 +140,18 @@ export class Outbox implements Disposable {
       const source = this.#started;
       const slices = new Slices(this.#signal);
       const answers: Reply<"fetch"> = [];
+      // As when writing, a folder is checked once for a batch.
+      const reachable = new Set<string>();
       let room = Math.min(2 * bytes, MAX_ANSWER_BYTES);
       for (const { path, content } of wants) {
         if (slices.due()) await slices.pause();
         try {
-          const offer = this.#offer(source, path, content ? room : -1);
+          const offer = this.#offer(
+            source,
+            path,
+            content ? room : -1,
+            reachable,
+          );
           if (offer.kind === "file") room -= offer.content?.data.length ?? 0;
           answers.push(offer);
         } catch (error) {
@@ -156,11 +163,19 @@ export class Outbox implements Disposable {
   }
 
   /** That something is gone is taken from the disk. All else is offered as the scan has it, once it has come to rest. */
-  #offer(source: Source, path: string, maxBytes: number): Offer {
+  #offer(
+    source: Source,
+    path: string,
+    maxBytes: number,
+    reachable: Set<string>,
+  ): Offer {
     const { root, ledger } = this.place;
     const baseline = baselineOf(recordAt(ledger.root, path));
-    const stat = isReachable(root.path, parentOf(path)) &&
-      statOf(under(root.path, path));
+    const folder = parentOf(path);
+    if (!reachable.has(folder) && isReachable(root.path, folder)) {
+      reachable.add(folder);
+    }
+    const stat = reachable.has(folder) && statOf(under(root.path, path));
     if (!stat) return { kind: "gone", baseline };
     const entry = source.tree.at(path);
     if (entry?.kind === stat.kind) {

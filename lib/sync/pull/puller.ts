@@ -200,7 +200,9 @@ export class Puller {
         }
       }
       if (ready.length > 0) {
+        const start = this.listener.now();
         this.#digest(ready, await this.pulling.inbox.land(landings));
+        this.channel.noteLanding?.(this.listener.now() - start);
       }
       this.#startLarge();
     }).catch((error) => this.#fail(flights, error)).finally(() => {
