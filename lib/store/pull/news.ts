@@ -164,10 +164,12 @@ export class News {
         !source.tree.at(path) && baselineOf(recordAt(this.ledger.root, path))
       ) this.#rest(path);
     }
+    // Each new iterator would step over all the entries that have been deleted so far.
+    const oldest = this.#dirty.entries();
     while (!slices.due() && answer.agreed.length < MAX_PATHS) {
       const below = this.#below.pop();
       const [path, isDeep] = below === undefined
-        ? this.#dirty.entries().next().value ?? []
+        ? oldest.next().value ?? []
         : [below, true];
       if (
         path === undefined || below === undefined && this.#written.has(path)
