@@ -1,4 +1,5 @@
 const MIN_WINDOW = 64 << 10;
+/** Before compression: both ends hold what is in flight in memory, and a save waits until it is written. */
 const MAX_WINDOW = 8 << 20;
 /** A near peer shares our scheduler or our switch, and needs slack more than a short queue. */
 const NEAR_WINDOW = 2 << 20;
@@ -37,7 +38,10 @@ export class Pacer {
   }
 
   get window(): number {
-    return this.#window ?? (this.#isNear ? NEAR_WINDOW : 512 << 10);
+    return Math.min(
+      this.#window ?? (this.#isNear ? NEAR_WINDOW : 512 << 10),
+      MAX_WINDOW / this.#ratio,
+    );
   }
 
   /** 0 for no compression. */

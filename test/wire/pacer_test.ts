@@ -67,3 +67,20 @@ Deno.test("a receiver that is slow to begin is not taken for a slow link", () =>
   const link = { roundTrip: 1, rate: 300_000, diskRate: 50_000, hitch: 200 };
   assert(!simulate(link).everCompressed);
 });
+
+Deno.test("what is in flight is bounded before compression, however well it shrinks", () => {
+  for (const [roundTrip, ratio] of [[1, 22], [40, 22], [1, 5000], [40, 5000]]) {
+    const pacer = new Pacer();
+    pacer.noteRoundTrip(roundTrip);
+    // The pacer believes in a high ratio only by degrees.
+    for (let n = 0; n < 13; n++) pacer.noteSizes(1 << 20, (1 << 20) / ratio);
+    let raw = 0;
+    while (pacer.hasRoom(false)) {
+      const size = pacer.batchBytes;
+      pacer.noteSizes(size, size / ratio);
+      pacer.sent(size / ratio, 0);
+      raw += size;
+    }
+    assert(raw > 4 << 20 && raw <= 10 << 20, `${roundTrip}, ${ratio}: ${raw}`);
+  }
+});
