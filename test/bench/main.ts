@@ -56,8 +56,13 @@ const GROUPS: Record<string, (() => Promise<void>)[]> = {
     memoryForStalledHost,
   ],
   "idle": [() => idle("mirror"), () => idle("two-way")],
-  "two-way": [() => twoWaySaves(1000), () => twoWaySaves(1000, true)],
-  "two-way-large": [() => twoWaySaves(200_000)],
+  "two-way": [
+    () => twoWaySaves(1000, ["Unison", "Syncthing"]),
+    // Syncthing's own connection would not cross the slow link.
+    () => twoWaySaves(1000, [], true),
+  ],
+  // Syncthing takes more than seven minutes of both cores to get ready for so many files.
+  "two-way-large": [() => twoWaySaves(200_000, ["Unison"])],
   "pull": [() => firstPull(false), () => firstPull(true)],
 };
 

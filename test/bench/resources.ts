@@ -82,12 +82,10 @@ export async function memoryForStalledHost(): Promise<void> {
 /** A sweep comes only every few minutes at this size, so one is asked for, and its cost spread over its interval. */
 export async function idle(mode: string): Promise<void> {
   await using rig = await Rig.open();
-  const client = await rig.sicksync([
-    "--mode",
-    mode,
-    await generatedTree(100_000),
-    "dev1:app",
-  ]);
+  const args = ["--mode", mode, await generatedTree(100_000), "dev1:app"];
+  // A destination that is still filling has its next sweep soon, and that would be counted twice.
+  await rig.run(undefined, ["once", ...args]);
+  const client = await rig.sicksync(args);
   const pids = ends(rig, client);
   const spend = async (work: () => Promise<unknown>) => {
     const before = pids.map(([, pid]) => cpuMilliseconds(pid));

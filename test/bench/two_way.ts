@@ -147,15 +147,15 @@ async function bothWays(
   return times.map(median);
 }
 
-/** The peers are left out on the slow link, which Syncthing's own connection would not cross. */
 export async function twoWaySaves(
   files: number,
+  rivals: ("Unison" | "Syncthing")[],
   isSlow = false,
 ): Promise<void> {
   await using rig = await Rig.open(isSlow ? SLOW_LINK : undefined);
   const ours = await bothWays(rig, "sicksync", files, 200);
   const peers = {};
-  for (const tool of isSlow ? [] : ["Unison", "Syncthing"] as const) {
+  for (const tool of rivals) {
     peers[tool] = await bothWays(rig, tool, files, 10);
   }
   for (const [index, way] of ["out", "back"].entries()) {
